@@ -1,0 +1,1 @@
+"""Exact arithmetic on polynomials in power sums and moments, with the group size symbolic."""

@@ -1,0 +1,83 @@
+"""Averages over distinct rows, `U[...]`: the basis in which the solver works.
+
+Given `b`, the expectation of `U[3, 1]` is `E(b + eps)^3 E(b + eps)`, free of `l`.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from fractions import Fraction
+from math import factorial, lcm
+
+from derive.algebra.coefficients import RING, L, Packing, falling
+from derive.algebra.partitions import Partition, partition
+from derive.algebra.polynomial import Polynomial, monomial
+
+Combination = Mapping[Partition, Fraction]
+"""`sum(weight * U[parts])`."""
+
+
+def conditional_mean(combination: Combination) -> Polynomial:
+    """`E[sum(weight * U[parts]) | b]`, by Taylor's series in `b` of a product of raw moments."""
+    scale, layer = _integer_weights(combination)
+    terms, power = {}, 0
+    while layer:
+        effect = monomial("b", [1] * power)
+        lowered: dict[Partition, int] = defaultdict(int)
+        for parts, weight in layer.items():
+            if 1 not in parts:
+                terms[monomial("gamma_eps", parts, effect)] = RING(weight)
+            for r, count in Counter(parts).items():
+                rest = _without(parts, r)
+                lowered[partition(*rest, r - 1) if r > 1 else rest] += weight * count * r
+        power += 1
+        layer = {parts: weight // power for parts, weight in lowered.items() if weight}
+    return Polynomial(terms, RING(scale))
+
+
+def to_power_sums(combination: Combination, name: str = "S") -> Polynomial:
+    """The same statistic in power sums, over `l (l - 1) ...` times a whole number."""
+    scale, weights = _integer_weights(combination)
+    rows = max(map(len, weights))
+    packing = Packing.covering(map(RING, weights.values()), growth=factorial(rows))
+    sums = {
+        parts: weight * falling(packing.l - len(parts), rows - len(parts))
+        for parts, weight in weights.items()
+    }
+    terms = {monomial(name, parts): packing.unpack(value) for parts, value in _invert(sums).items()}
+    return Polynomial(terms, scale * falling(L, rows))
+
+
+def _invert(sums: dict[Partition, int]) -> dict[Partition, int]:
+    """Moebius inversion, from sums over distinct rows to products of power sums.
+
+    To free the row with power r from the others, sum it over all rows and take away the ties:
+    `D[..., r] = S(r) D[...] - sum(D[...] with r added to one part)`. Freeing the smallest power
+    first keeps the number of partial results near the number of partitions.
+    """
+    rows = max(map(len, sums))
+    pending: list[dict[Partition, dict[Partition, int]]] = [
+        defaultdict(lambda: defaultdict(int)) for _ in range(rows + 1)
+    ]
+    for parts, value in sums.items():
+        pending[len(parts)][parts][()] = value
+    while len(pending) > 1:
+        for parts, cofactors in pending.pop().items():
+            rest, r = parts[:-1], parts[-1]
+            freed = pending[-1][rest]
+            for product, value in cofactors.items():
+                freed[(r, *product)] += value
+            for part, count in Counter(rest).items():
+                tied = pending[-1][partition(*_without(rest, part), part + r)]
+                for product, value in cofactors.items():
+                    tied[product] -= count * value
+    return {product: value for product, value in pending[0][()].items() if value}
+
+
+def _without(parts: Partition, part: int) -> Partition:
+    at = parts.index(part)
+    return parts[:at] + parts[at + 1 :]
+
+
+def _integer_weights(combination: Combination) -> tuple[int, dict[Partition, int]]:
+    scale = lcm(*(weight.denominator for weight in combination.values()))
+    return scale, {parts: int(weight * scale) for parts, weight in combination.items() if weight}

@@ -1,0 +1,138 @@
+"""The paper's notation, as SymPy objects.
+
+One group has `l` rows `e_j = b + eps_j`. The effect `b` and the errors `eps_j` are independent
+and have mean zero.
+"""
+
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any, ClassVar
+
+import sympy
+
+from derive.errors import DeriveError
+
+l, b, eps = sympy.symbols("l b eps")
+c, d, q = sympy.symbols("c d q")  # the design constants of Section 3; q is x0' Sigma^-1 x0
+
+LATEX = {
+    "eps": r"\varepsilon",
+    "delta": r"\delta",
+    "l_bar": r"\bar l",
+    "S": "S_{%s}",
+    "S_eps": r"S_{\varepsilon,%s}",
+    "U": "U_{%s}",
+    "U_eps": r"U_{\varepsilon,%s}",
+    "gamma_b": r"\gamma_b^{%s}",
+    "gamma_eps": r"\gamma_\varepsilon^{%s}",
+    "kappa_eps": r"\kappa_\varepsilon^{%s}",
+}
+
+
+def is_whole(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+class Indexed(sympy.Function):
+    """A quantity with whole-number indices. `known` holds the values that the model fixes."""
+
+    known: ClassVar[dict[int, Any]] = {}
+
+    @classmethod
+    def eval(cls, *indices: Any) -> Any:
+        if any(index.is_number and not (index.is_Integer and index >= 0) for index in indices):
+            raise DeriveError(f"{cls.__name__} takes whole numbers, 0 or more; got {indices}")
+        return cls.known.get(indices[0])
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        text = LATEX[type(self).__name__] % ",".join(map(str, self.args))
+        return f"({text})^{{{exp}}}" if exp else text
+
+
+class S(Indexed):
+    """`S(r) = sum_j e_j^r`, a power sum of one group."""
+
+    nargs = 1
+    known: ClassVar = {0: l}
+
+
+class S_eps(Indexed):
+    """`S_eps(r) = sum_j eps_j^r`, a power sum of one group's errors."""
+
+    nargs = 1
+    known: ClassVar = {0: l}
+
+
+class gamma_b(Indexed):
+    """`gamma_b(k) = E b^k`, a moment of the effect."""
+
+    nargs = 1
+    known: ClassVar = {0: sympy.S.One, 1: sympy.S.Zero}
+
+
+class gamma_eps(Indexed):
+    """`gamma_eps(k) = E eps^k`, a moment of the error."""
+
+    nargs = 1
+    known: ClassVar = {0: sympy.S.One, 1: sympy.S.Zero}
+
+
+class kappa_eps(Indexed):
+    """The cumulant of order k of the error."""
+
+    nargs = 1
+    known: ClassVar = {0: sympy.S.Zero, 1: sympy.S.Zero}
+
+
+class U(Indexed):
+    """`U[3, 1]` is the average of `e_i^3 e_j` over distinct rows i and j, and so on."""
+
+    def __class_getitem__(cls, parts: int | tuple[int, ...]) -> "U":
+        return cls(*sorted(parts, reverse=True)) if isinstance(parts, tuple) else cls(parts)
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"U[{','.join(map(str, self.args))}]"
+
+
+class Operation(sympy.Function):
+    """An operation left undone, for stating a claim."""
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        arguments = ", ".join(map(printer._print, self.args))
+        text = rf"\operatorname{{{type(self).__name__}}}\left[{arguments}\right]"
+        return f"{text}^{{{exp}}}" if exp else text
+
+
+class E(Operation):
+    """An expectation in a claim: `verify(sympy.Eq(E(S(1)), 0))`."""
+
+    nargs = 1
+
+
+class Var(Operation):
+    """A variance in a claim."""
+
+    nargs = 1
+
+
+class Cov(Operation):
+    """A covariance in a claim."""
+
+    nargs = 2
+
+
+def f_parts(m: int, k: int) -> tuple[int, ...]:
+    """The indices of the power sums that `f(m, k)` multiplies."""
+    if not (is_whole(m) and is_whole(k) and (1 <= m <= k or (m, k) == (5, 4))):
+        raise DeriveError(f"f(m, k) needs whole numbers 1 <= m <= k, or f(5, 4); got f({m}, {k})")
+    return (2, 2) if m > k else (int(m),) + (1,) * int(k - m)
+
+
+def f(m: int, k: int) -> sympy.Expr:
+    """The paper's `f_m^k = S(m) S(1)^(k-m)`, and its extra `f(5, 4) = S(2)^2`."""
+    return sympy.Mul(*map(S, f_parts(m, k)))
+
+
+FUNCTIONS: dict[str, Callable[[int], sympy.Expr]] = {
+    function.__name__: function for function in (S, S_eps, gamma_b, gamma_eps)
+}
