@@ -1,0 +1,1 @@
+"""Formulas, equations and their working, as text and as LaTeX."""

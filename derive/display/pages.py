@@ -1,0 +1,127 @@
+"""A page is a list of remarks and relations. It lays itself out for a terminal or for LaTeX."""
+
+import re
+import textwrap
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from derive.display.styles import LATEX, TEXT, Text
+from derive.language.tree import Node, Operator
+
+TEXT_WIDTH = 79
+LATEX_WIDTH = 52
+"""Symbols on one line of an `align` block, to fit the `article` class."""
+
+
+@dataclass(frozen=True)
+class Literal:
+    """A fragment that the formula language cannot write."""
+
+    text: str
+    latex: str
+
+
+@dataclass(frozen=True)
+class Relation:
+    left: Node | Literal
+    right: Node | Literal
+
+    def pieces(self, style: Text) -> list[str]:
+        """The relation, cut where a line had best break: before each term."""
+        first, *rest = _pieces(self.right, style)
+        return [*_pieces(self.left, style), f"= {first}", *rest]
+
+
+Page = list[str | Relation]
+
+
+def as_text(page: Page, width: int = TEXT_WIDTH) -> str:
+    """Each remark is a paragraph, and each run of relations an indented block."""
+    blocks: list[str] = []
+    for previous, item in zip([None, *page], page, strict=False):
+        if previous and (isinstance(previous, str) or isinstance(item, str)):
+            blocks.append("")
+        if isinstance(item, str):
+            blocks += textwrap.wrap(item, width, break_on_hyphens=False)
+        else:
+            first, *rest = _fill(item.pieces(TEXT), width - 6, len)
+            blocks += [f"  {first}", *(f"      {line}" for line in rest)]
+    return "\n".join(blocks)
+
+
+def as_latex(page: Page, environment: str = "align") -> str:
+    """One block. `align` numbers each relation and may break across pages; `aligned` does not."""
+    rows: list[str] = []
+    for item in page:
+        if isinstance(item, str):
+            rows += [rf"&\text{{{_escape(line)}}}\notag" for line in textwrap.wrap(item, 66)]
+        else:
+            first, *rest = _fill(item.pieces(LATEX), LATEX_WIDTH, _symbols)
+            lines = [rf"&\quad {first}", *(rf"&\qquad {{}}{line}" for line in rest)]
+            rows += [*(line + r" \notag" for line in lines[:-1]), lines[-1]]
+    if environment == "align":
+        body = " \\displaybreak[0]\\\\\n".join(rows)
+    else:
+        body = " \\\\\n".join(row.removesuffix(r"\notag") for row in rows).replace(r"\_", "_")
+    return f"\\begin{{{environment}}}\n{body}\n\\end{{{environment}}}"
+
+
+class Printable:
+    """Prints its page in a terminal, and typesets it in a notebook."""
+
+    def _page(self) -> Page:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return as_text(self._page())
+
+    def _repr_latex_(self) -> str:
+        return f"$${as_latex(self._page(), 'aligned')}$$"
+
+    def _latex(self, printer: Any = None) -> str:
+        return as_latex(self._page())
+
+
+def _pieces(side: Node | Literal, style: Text) -> list[str]:
+    match side:
+        case Literal(text, latex):
+            return [latex if style is LATEX else text]
+        case Operator(name, (argument,)):
+            pieces = style.terms(argument)
+            pieces[0] = f"{style.operator(name)}[{pieces[0]}"
+            pieces[-1] += "]"
+            return pieces
+    return style.terms(side)
+
+
+def _fill(pieces: Iterable[str], width: int, measure: Callable[[str], int]) -> list[str]:
+    lines: list[str] = []
+    for piece in pieces:
+        if measure(piece) > width and len(parts := _cut(piece)) > 1:
+            lines += _fill(parts, width, measure)
+        elif lines and measure(f"{lines[-1]} {piece}") <= width:
+            lines[-1] += f" {piece}"
+        else:
+            lines.append(piece)
+    return lines
+
+
+def _cut(piece: str) -> list[str]:
+    """Cut a long term before its inner signs and brackets, but never inside braces."""
+    parts: list[str] = []
+    for part in re.split(r"(?<![-+=/]) (?=[-+/] |\(|[A-Za-z\\])", piece):
+        if parts and parts[-1].count("{") > parts[-1].count("}"):
+            parts[-1] += f" {part}"
+        else:
+            parts.append(part)
+    return parts
+
+
+def _symbols(latex: str) -> int:
+    """Roughly how wide the line is once typeset. A sign takes its spaces with it."""
+    return len(re.sub(r"[{}^_]| (?![-+=])", "", re.sub(r"\\[a-z]+", "x", latex)))
+
+
+def _escape(text: str) -> str:
+    return text.replace("_", r"\_").replace("^", r"\^{}")

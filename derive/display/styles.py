@@ -1,0 +1,124 @@
+"""Write a tree as text that `verify` reads back, or as LaTeX."""
+
+from fractions import Fraction
+from math import prod
+
+from derive.language.tree import (
+    AVERAGES,
+    Claim,
+    Name,
+    Node,
+    Number,
+    Operator,
+    Power,
+    Sum,
+    factors_of,
+    multiply,
+    terms_of,
+)
+from derive.notation import LATEX as LATEX_NAMES
+
+
+class Text:
+    """`3l (l - 1) f(2,3)`, or with `times="*"`, `3*l*(l - 1)*f(2,3)`."""
+
+    def __init__(self, times: str = " ") -> None:
+        self.times = times
+
+    def __call__(self, node: Node | Claim) -> str:
+        match node:
+            case Claim(left, right):
+                return f"{self(left)} = {self(right)}"
+            case Name(name, indices):
+                return self.name(name, indices)
+            case Operator(name, arguments):
+                return f"{self.operator(name)}[{', '.join(map(self, arguments))}]"
+            case Power(base, exponent) if exponent >= 0:
+                return self.power(self.base(base), exponent)
+        return " ".join(self.terms(node))
+
+    def terms(self, node: Node) -> list[str]:
+        """`["-a", "+ b", "- c"]`."""
+        written: list[str] = []
+        for term in terms_of(node):
+            factors = factors_of(term)
+            numbers = [factor.value for factor in factors if isinstance(factor, Number)]
+            constant = prod(numbers, start=Fraction(1))
+            signs = ("+ ", "- ") if written else ("", "-")
+            rest = [factor for factor in factors if not isinstance(factor, Number)]
+            written.append(signs[constant < 0] + self.product(abs(constant), rest, constant == 1))
+        return written
+
+    def product(self, constant: Fraction, factors: list[Node], bare: bool) -> str:
+        above: list[Node] = []
+        below: list[Node] = []
+        for factor in factors:
+            if isinstance(factor, Power) and factor.exponent < 0:
+                base, exponent = factor.base, -factor.exponent
+                below.append(base if exponent == 1 else Power(base, exponent))
+            else:
+                above.append(factor)
+        if bare and len(factors) == len(above) == 1:
+            return self(above[0])
+        text = self.times.join(f"({self(x)})" if isinstance(x, Sum) else self(x) for x in above)
+        if constant != 1 or not text:
+            touches = self.times == " " and constant.denominator == 1 and text[:1] in ("l", "(")
+            text = self.number(constant) + ("" if touches or not text else self.times) + text
+        return self.quotient(text, multiply(*below)) if below else text
+
+    def base(self, node: Node) -> str:
+        whole = isinstance(node, Number) and node.value.denominator == 1 and node.value >= 0
+        return self(node) if whole or isinstance(node, Name | Operator) else f"({self(node)})"
+
+    def quotient(self, above: str, below: Node) -> str:
+        simple = isinstance(below, Power) and below.exponent > 0
+        return f"{above} / {self(below) if simple else self.base(below)}"
+
+    def number(self, value: Fraction) -> str:
+        return str(value)
+
+    def power(self, base: str, exponent: int) -> str:
+        return f"{base}^{exponent}"
+
+    def operator(self, name: str) -> str:
+        return name
+
+    def name(self, name: str, indices: tuple[int, ...]) -> str:
+        listed = ",".join(map(str, indices))
+        if name in AVERAGES:
+            return f"{name}[{listed}]"
+        return f"{name}({listed})" if indices else name
+
+
+class Latex(Text):
+    """Needs amsmath alone. Brackets are plain, so that a line may break inside them."""
+
+    _LONGEST_FRACTION = 90
+
+    def base(self, node: Node) -> str:
+        has_superscript = isinstance(node, Name) and "^" in self(node)
+        return f"({self(node)})" if has_superscript else super().base(node)
+
+    def quotient(self, above: str, below: Node) -> str:
+        if max(len(above), len(self(below))) > self._LONGEST_FRACTION:
+            return super().quotient(above, below)
+        return rf"\frac{{{above}}}{{{self(below)}}}"
+
+    def number(self, value: Fraction) -> str:
+        above, below = value.as_integer_ratio()
+        return str(above) if below == 1 else rf"\tfrac{{{above}}}{{{below}}}"
+
+    def power(self, base: str, exponent: int) -> str:
+        return f"{base}^{{{exponent}}}"
+
+    def operator(self, name: str) -> str:
+        return rf"\operatorname{{{name}}}"
+
+    def name(self, name: str, indices: tuple[int, ...]) -> str:
+        if name == "f":
+            return f"f_{{{indices[0]}}}^{{{indices[1]}}}"
+        template = LATEX_NAMES.get(name, name)
+        return template % ",".join(map(str, indices)) if indices else template
+
+
+TEXT, CODE, LATEX = Text(), Text(times="*"), Latex()

@@ -1,0 +1,71 @@
+"""Turn exact results back into trees, with factored coefficients and the paper's names."""
+
+from collections import Counter
+from fractions import Fraction
+from itertools import chain
+
+from derive.algebra.coefficients import Factor, Factored
+from derive.algebra.distinct import Combination
+from derive.algebra.partitions import Partition
+from derive.algebra.polynomial import Monomial, Polynomial, monomial, separate
+from derive.language.tree import SYMBOLS, Name, Node, Number, Power, add, multiply
+
+
+def tree_of(polynomial: Polynomial) -> Node:
+    return add(*(_term(value, _atoms(term)) for term, value in polynomial.factored()))
+
+
+def combination_tree(weights: Combination) -> Node:
+    return add(*(_term(Factored(weight), [Name("U", parts)]) for parts, weight in weights.items()))
+
+
+def statistic_tree(parts: Partition) -> Node:
+    return multiply(*_atoms(monomial("S", parts)))
+
+
+def _term(value: Factored, atoms: list[Node]) -> Node:
+    """The constant, the factors in `l`, the atoms, and last whatever divides them."""
+    constant = value.constant
+    above = [_raised(_in_l(factor), power) for factor, power in value.above]
+    below = [_raised(_in_l(factor), power) for factor, power in value.below]
+    if below and constant.denominator > 1:
+        below.insert(0, Number(Fraction(constant.denominator)))
+        constant = Fraction(constant.numerator)
+    divisor = [Power(multiply(*below), -1)] if below else []
+    return multiply(Number(constant), *above, *atoms, *divisor)
+
+
+def _in_l(factor: Factor) -> Node:
+    if factor == (1, 0):
+        return Name("l")
+    powers = range(len(factor) - 1, -1, -1)
+    return add(
+        *(
+            multiply(Number(Fraction(value)), *[_raised(Name("l"), power)] * (power > 0))
+            for power, value in zip(powers, factor, strict=True)
+            if value
+        )
+    )
+
+
+def _atoms(term: Monomial) -> list[Node]:
+    parts, rest = separate(term, "S")
+    if parts == (2, 2):
+        return [*_atoms(rest), Name("f", (5, 4))]
+    if sum(parts) > 1 and set(parts[1:]) <= {1}:
+        return [*_atoms(rest), Name("f", (parts[0], sum(parts)))]
+    ordered = chain(sorted(rest, key=_place), (("S", r) for r in parts))
+    return [
+        _raised(Name(name) if name in SYMBOLS else Name(name, (index,)), power)
+        for (name, index), power in Counter(ordered).items()
+    ]
+
+
+def _place(atom: tuple[str, int]) -> tuple[bool, bool, bool, str, int]:
+    """Design constants, then moments, then `b` and `eps`, then sums."""
+    name, index = atom
+    return index > 0, name == "S_eps", not name.startswith("gamma"), name, -index
+
+
+def _raised(base: Node, exponent: int) -> Node:
+    return base if exponent == 1 else Power(base, exponent)

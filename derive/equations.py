@@ -1,0 +1,160 @@
+"""Estimating equations, as users see them."""
+
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from derive.algebra.coefficients import dense
+from derive.algebra.expectations import covary
+from derive.algebra.partitions import Partition
+from derive.algebra.polynomial import Polynomial
+from derive.display import working
+from derive.display.pages import Page, Printable, as_latex, as_text
+from derive.display.styles import CODE
+from derive.display.trees import tree_of
+from derive.errors import DeriveError
+from derive.language.reading import Formula
+from derive.notation import U, l
+from derive.solve.derivation import Derivation, solve
+from derive.solve.methods import method_named
+from derive.solve.targets import Target
+
+
+class Equation(Printable):
+    """`E[statistic] = denominator * (target + correction)`, for every group size `l`.
+
+    Made by `estimating_equation`. It is proved, without the solver, before it is first shown.
+    """
+
+    def __init__(self, derivation: Derivation) -> None:
+        self._derivation = derivation
+
+    @property
+    def target(self) -> sympy.Expr:
+        """What is estimated, in moments."""
+        return self._derivation.target.value.to_sympy()
+
+    @property
+    def method(self) -> str:
+        return self._derivation.method.name
+
+    @property
+    def order(self) -> int:
+        return self._derivation.target.order
+
+    @property
+    def min_group_size(self) -> int:
+        return self._derivation.min_group_size
+
+    @property
+    def coefficients(self) -> dict[Partition, sympy.Poly]:
+        """`{(4, 1): the coefficient of S(4) S(1), ...}`: integers with no common factor."""
+        return {
+            parts: sympy.Poly.from_list(value, l, domain="ZZ") for parts, value in self._dense()
+        }
+
+    @property
+    def denominator(self) -> sympy.Expr:
+        return Polynomial.ratio(self._derivation.kernel.denominator).to_sympy()
+
+    @cached_property
+    def statistic(self) -> sympy.Expr:
+        return Polynomial(self._derivation.kernel.terms).to_sympy()
+
+    @property
+    def kernel(self) -> sympy.Expr:
+        """`statistic / denominator`, whose expectation is `target + correction`."""
+        return self.statistic / self.denominator
+
+    @property
+    def distinct_form(self) -> sympy.Expr:
+        """The kernel in averages over distinct rows, `U[...]`."""
+        return sympy.Add(*(U[parts] * weight for parts, weight in self._derivation.weights.items()))
+
+    @property
+    def correction(self) -> sympy.Expr:
+        """The products of lower moments that `cox_hall` takes away; 0 for the other methods."""
+        return self._derivation.correction.to_sympy()
+
+    def to_text(self, *, steps: bool = False, variance: bool = False) -> str:
+        """The equation and its estimator, with the working and the variances if asked."""
+        return as_text(self._page(steps, variance))
+
+    def to_latex(self, *, steps: bool = False, variance: bool = False) -> str:
+        """The same, as one `align` block that needs only amsmath."""
+        return as_latex(self._page(steps, variance))
+
+    def to_dict(self, *, variance: bool = False) -> dict[str, Any]:
+        """Exact integers for JSON. A polynomial in `l` is a list, highest power first."""
+        derivation = self._derivation.proved
+        kernel = derivation.kernel
+        record = {
+            "target": CODE(derivation.target.written),
+            "method": self.method,
+            "order": self.order,
+            "min_group_size": self.min_group_size,
+            "group_weight": "l" if derivation.target.by_row else "1",
+            "denominator": list(dense(kernel.denominator)),
+            "coefficients": [
+                {"partition": list(parts), "polynomial": value} for parts, value in self._dense()
+            ],
+            "distinct_form": [
+                {"partition": list(parts), "weight": list(weight.as_integer_ratio())}
+                for parts, weight in derivation.weights.items()
+            ],
+            "correction": CODE(tree_of(derivation.correction)),
+            "proof": "symbolic",
+        }
+        if variance:
+            record["limit_variance"] = CODE(tree_of(derivation.projection().limit_variance()))
+            record["exact_variance"] = CODE(tree_of(covary(kernel, kernel)))
+        return record
+
+    def _dense(self) -> list[tuple[Partition, list[int]]]:
+        products = self._derivation.kernel.by_product("S")[()]
+        return [(parts, list(dense(products[parts]))) for parts in sorted(products, reverse=True)]
+
+    def _page(self, steps: bool = False, variance: bool = False) -> Page:
+        return [
+            *working.statement(self._derivation),
+            *(working.steps(self._derivation) if steps else []),
+            *(working.variances(self._derivation) if variance else []),
+        ]
+
+
+def estimating_equation(target: Formula, method: str = "efficient") -> Equation:
+    """Solve for the combination of one group's power sums whose expectation isolates `target`.
+
+    `target` is a moment, a cumulant of the error, or a product such as
+    `gamma_b(2)*gamma_eps(2)`, of order 2 to 32. `method` picks among the unbiased combinations:
+
+    - "efficient": the one that is unbiased given `b` (Section 2 of the paper);
+    - "first_step": of the `U[m,1,...,1]` with m >= 2 (Section 3);
+    - "cox_hall": of `U[k]` and `U[k-1,1]`, less products of lower moments (Section 3.2).
+    """
+    return Equation(solve(Target.of(target), method_named(method)))
+
+
+def influence(equation: Equation) -> sympy.Expr:
+    """The estimator's influence function, as the groups grow in number and in size.
+
+    For the effect it is one group's, in `b`. For the error it is one row's, in `eps`; under
+    `first_step` it also holds `b`, `l`, the mean group size `l_bar`, and
+    `w = x0' Sigma^-1 (x_ij - mean_j x_ij)`.
+    """
+    return _derivation_of(equation).projection().influence().to_sympy()
+
+
+def asymptotic_variance(equation: Equation) -> sympy.Expr:
+    """The limit of `N Var[estimate]` for the error, or `n Var[estimate]` for the effect.
+
+    It needs every group to grow. Under `first_step` it holds the design constants `c`, `d`, `q`.
+    """
+    return _derivation_of(equation).projection().limit_variance().to_sympy()
+
+
+def _derivation_of(equation: object) -> Derivation:
+    if not isinstance(equation, Equation):
+        raise DeriveError(f"expected what estimating_equation returns, not {equation!s:.60}")
+    return equation._derivation

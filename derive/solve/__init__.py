@@ -1,0 +1,1 @@
+"""Solve for the combination of statistics that isolates a target."""

@@ -1,0 +1,99 @@
+"""The three rules that pick one unbiased combination of the `U[...]` out of many."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+
+from derive.algebra.distinct import Combination, conditional_mean
+from derive.algebra.linear import combine
+from derive.algebra.moments import moments
+from derive.algebra.partitions import Partition, hook, partitions
+from derive.algebra.polynomial import Monomial, Polynomial, separate
+from derive.errors import DeriveError, unknown
+from derive.solve.targets import Target
+
+
+@dataclass(frozen=True)
+class Method:
+    """Which statistics may be combined, and which terms of their mean must match the target."""
+
+    name: str
+    basis: Callable[[int], list[Partition]]
+    given_effect: bool = False
+    plugs_in: bool = False
+    """Whether products of lower moments may stay in the mean, to be estimated and taken away."""
+
+    def mean(self, combination: Combination) -> Polynomial:
+        mean = conditional_mean(combination)
+        if self.given_effect:
+            return mean
+        return mean.replace("b", lambda powers: moments("gamma_b", len(powers)))
+
+    def goal(self, target: Target) -> Polynomial:
+        return target.given_effect if self.given_effect else target.value
+
+    def matched(self, mean: Polynomial) -> Polynomial:
+        """The terms that the linear system has an equation for."""
+        if not self.plugs_in:
+            return mean
+        single = {term: value for term, value in mean.terms.items() if len(term) == 1}
+        return Polynomial(single, mean.denominator)
+
+    def solve(self, target: Target) -> Combination:
+        goal = self.matched(self.goal(target))
+        if self.given_effect:
+            return back_substitute(goal)
+        basis = self.basis(target.order)
+        columns = [self.matched(self.mean({parts: Fraction(1)})) for parts in basis]
+        solution = combine(columns, goal)
+        if not goal or solution is None:
+            raise DeriveError(
+                f"the statistics of the {self.name} method cannot isolate this target; "
+                "the efficient method uses them all"
+            )
+        weights = zip(basis, solution.particular, strict=True)
+        return {parts: _number(weight, ()) for parts, weight in weights if weight}
+
+
+def back_substitute(goal: Polynomial) -> Combination:
+    """The one combination whose mean given `b` is `goal`.
+
+    The mean of `U[3, 2, 1, 1]` is `gamma_eps(3) gamma_eps(2) b^2` plus higher powers of `b`. So the
+    system is triangular, and only the columns that the solution uses are ever formed.
+    """
+    weights: dict[Partition, Fraction] = {}
+    while goal:
+        lowest = min(term.count(("b", 1)) for term in goal.terms)
+        block = {
+            separate(term, "gamma_eps")[0] + (1,) * lowest: _number(goal, term)
+            for term in goal.terms
+            if term.count(("b", 1)) == lowest
+        }
+        weights |= block
+        goal -= conditional_mean(block)
+    return weights
+
+
+def _number(polynomial: Polynomial, term: Monomial) -> Fraction:
+    return Fraction(int(polynomial.terms[term].LC), int(polynomial.denominator.LC))
+
+
+def _hooks(order: int) -> list[Partition]:
+    """`U[m,1,...,1]` with m >= 2. Order 2 has too few of those, and takes `U[1,1]` too."""
+    return [hook(first, order) for first in range(order, 1 if order > 2 else 0, -1)]
+
+
+METHODS = {
+    method.name: method
+    for method in (
+        Method("efficient", lambda order: list(partitions(order)), given_effect=True),
+        Method("first_step", _hooks),
+        Method("cox_hall", lambda order: [(order,), (order - 1, 1)], plugs_in=True),
+    )
+}
+
+
+def method_named(name: str) -> Method:
+    if not isinstance(name, str) or name not in METHODS:
+        raise DeriveError(unknown("method", name, METHODS))
+    return METHODS[name]
