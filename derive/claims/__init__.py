@@ -1,0 +1,1 @@
+"""Decide a claim, and explain a false one."""

@@ -1,0 +1,1 @@
+"""The paper's printed formulas, as claims to check. Nothing in the derivation reads them."""
