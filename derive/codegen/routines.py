@@ -1,0 +1,121 @@
+"""A polynomial as straight-line arithmetic that is fast and accurate in floating point."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import count, takewhile
+
+from derive.algebra.coefficients import Factor, Factored
+from derive.algebra.polynomial import Atom, Polynomial
+
+SIZE: Factor = (1, 0)
+_ARRAYS = {"m": "m", "gamma_eps": "error", "gamma_b": "effect"}
+
+Operand = str | Factor
+"""A variable's name, or a polynomial in `size`."""
+
+
+@dataclass(frozen=True)
+class Read:
+    """`name = array[index]`."""
+
+    name: str
+    array: str
+    index: int
+
+
+@dataclass(frozen=True)
+class Local:
+    """`name` is the product of `factors`."""
+
+    name: str
+    factors: tuple[Operand, ...]
+
+
+@dataclass(frozen=True)
+class Term:
+    """`constant * above / below * variables`, in that order, so that nothing overflows early."""
+
+    constant: Fraction
+    above: tuple[Operand, ...]
+    below: tuple[Operand, ...]
+    variables: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Routine:
+    """A function that returns the sum of its terms."""
+
+    name: str
+    doc: str
+    parameters: tuple[str, ...]
+    reads: tuple[Read, ...]
+    locals: tuple[Local, ...]
+    terms: tuple[Term, ...]
+
+
+def power_name(variable: str, exponent: int) -> str:
+    return variable if exponent == 1 else f"{variable}_{exponent}"
+
+
+def routine(name: str, doc: str, parameters: tuple[str, ...], value: Polynomial) -> Routine:
+    """Powers become repeated products, each formed once: `pow` is many times slower."""
+    if leftover := {atom for atom in value.names if _ARRAYS.get(atom) not in parameters}:
+        raise RuntimeError(f"{name} has leftover symbols: {sorted(leftover)}")
+    factored = [(Counter(atoms), coefficient) for atoms, coefficient in value.factored()]
+    highest: Counter[Atom] = Counter()
+    for powers, _ in factored:
+        highest |= powers
+    reads = {atom: _read(atom) for atom in sorted(highest)}
+    terms = tuple(
+        _term(coefficient, [power_name(reads[atom].name, n) for atom, n in powers.items()])
+        for powers, coefficient in factored
+    )
+    coefficients = [coefficient for _, coefficient in factored]
+    locals_ = (
+        *_powers("size", max(map(_highest_power_of_size, coefficients))),
+        *_falling_products(max(_run_length(dict(each.below)) for each in coefficients)),
+        *(local for atom, read in reads.items() for local in _powers(read.name, highest[atom])),
+    )
+    return Routine(name, doc, parameters, tuple(reads.values()), locals_, terms)
+
+
+def _read(atom: Atom) -> Read:
+    array, index = _ARRAYS[atom[0]], atom[1]
+    return Read("mean" if atom == ("m", 1) else f"{array}{index}", array, index)
+
+
+def _term(coefficient: Factored, variables: list[str]) -> Term:
+    below = Counter(dict(coefficient.below))
+    run = _run_length(below)
+    below -= Counter((1, -step) for step in range(1, run + 1))
+    divisors = (*_operands(below.items()), *[f"fall{run}"] * (run > 0))
+    return Term(coefficient.constant, _operands(coefficient.above), divisors, tuple(variables))
+
+
+def _operands(factors: Iterable[tuple[Factor, int]]) -> tuple[Operand, ...]:
+    operands: list[Operand] = []
+    for factor, power in factors:
+        operands += [power_name("size", power)] if factor == SIZE else [factor] * power
+    return tuple(operands)
+
+
+def _run_length(factors: dict[Factor, int]) -> int:
+    """How many of `size - 1`, `size - 2`, ... are there, without a gap."""
+    return len(list(takewhile(lambda step: (1, -step) in factors, count(1))))
+
+
+def _highest_power_of_size(coefficient: Factored) -> int:
+    factors = coefficient.above + coefficient.below
+    return max((n if factor == SIZE else len(factor) - 1 for factor, n in factors), default=0)
+
+
+def _powers(variable: str, highest: int) -> Iterator[Local]:
+    for exponent in range(2, highest + 1):
+        yield Local(power_name(variable, exponent), (power_name(variable, exponent - 1), variable))
+
+
+def _falling_products(longest: int) -> Iterator[Local]:
+    for step in range(1, longest + 1):
+        yield Local(f"fall{step}", (*[f"fall{step - 1}"] * (step > 1), (1, -step)))

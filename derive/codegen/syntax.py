@@ -1,0 +1,96 @@
+"""The arithmetic that Python, R and C write alike."""
+
+import re
+import textwrap
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from derive.codegen.routines import Operand, Routine, Term, power_name
+
+WIDTH = 100
+_LARGEST_PORTABLE_INTEGER = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Syntax:
+    """Templates for the statements of a routine's body."""
+
+    indent: str
+    element: str
+    define: str
+    start: str
+    accumulate: str
+    finish: str
+    integer: str = "{}"
+
+    def body(self, routine: Routine) -> list[str]:
+        lines = []
+        for read in routine.reads:
+            element = self.element.format(array=read.array, index=read.index)
+            lines += self.statement(self.define, element, name=read.name)
+        for local in routine.locals:
+            lines += self.statement(self.define, self.product(local.factors), name=local.name)
+        first, *rest = routine.terms
+        leading = "-" * (first.constant < 0) + self.term(first)
+        if not rest:
+            return lines + self.statement(self.finish, leading)
+        lines += self.statement(self.start, leading)
+        for term in rest:
+            lines += self.statement(self.accumulate, self.term(term), sign="+-"[term.constant < 0])
+        return lines + self.statement(self.finish, "total")
+
+    def statement(self, template: str, value: str, **fields: str) -> list[str]:
+        """One line, or several inside brackets."""
+        line = self.indent + template.format(value=value, **fields)
+        if len(line) <= WIDTH:
+            return [line]
+        opening, closing = (self.indent + template.format(value="(\n)", **fields)).split("\n")
+        glued = re.sub(r"(?<=[-+*/]) ", "\0", value)  # a line starts with its operator
+        lines = wrap(glued, self.indent * 2)
+        return [opening, *(line.replace("\0", " ") for line in lines), self.indent + closing]
+
+    def term(self, term: Term) -> str:
+        """The term without its sign."""
+        above = self.operands(abs(term.constant.numerator), term.above)
+        below = self.operands(term.constant.denominator, term.below)
+        if not below:
+            return " * ".join([*above, *term.variables] or [self.number(1)])
+        divisor = below[0] if len(below) == 1 else f"({' * '.join(below)})"
+        return " * ".join([f"{' * '.join(above) or self.number(1)} / {divisor}", *term.variables])
+
+    def product(self, factors: tuple[Operand, ...]) -> str:
+        text = " * ".join(self.operands(1, factors))
+        return text[1:-1] if len(factors) == 1 else text
+
+    def operands(self, constant: int, operands: Iterable[Operand]) -> list[str]:
+        written = [x if isinstance(x, str) else f"({self.polynomial(x)})" for x in operands]
+        return written if constant == 1 else [self.number(constant), *written]
+
+    def polynomial(self, coefficients: tuple[int, ...]) -> str:
+        parts = []
+        for power, value in zip(range(len(coefficients) - 1, -1, -1), coefficients, strict=True):
+            if value:
+                size = [power_name("size", power)] if power else []
+                text = " * ".join(self.operands(abs(value), size)) or self.number(1)
+                parts.append(f"{'+-'[value < 0]} {text}")
+        return " ".join(parts).removeprefix("+ ")
+
+    def number(self, value: int) -> str:
+        """A large integer is written as a float, lest C or NumPy wrap it around."""
+        return self.integer.format(value) if value <= _LARGEST_PORTABLE_INTEGER else f"{value}.0"
+
+
+def wrap(text: str, prefix: str = "", width: int = WIDTH) -> list[str]:
+    return textwrap.wrap(
+        text,
+        width,
+        initial_indent=prefix,
+        subsequent_indent=prefix,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def comment(paragraphs: Iterable[str], prefix: str) -> str:
+    blocks = ("\n".join(wrap(paragraph, prefix)) for paragraph in paragraphs)
+    return f"\n{prefix.rstrip()}\n".join(blocks)
