@@ -70,7 +70,9 @@ class Equation(Printable):
     @property
     def distinct_form(self) -> sympy.Expr:
         """The kernel in averages over distinct rows, `U[...]`."""
-        return sympy.Add(*(U[parts] * weight for parts, weight in self._derivation.weights.items()))
+        return sympy.Add(
+            *(U(*parts) * weight for parts, weight in self._derivation.weights.items())
+        )
 
     @property
     def correction(self) -> sympy.Expr:

@@ -51,7 +51,8 @@ class Packing:
         return cls((total * growth).bit_length() + 2)
 
     @property
-    def l(self) -> int:
+    def size(self) -> int:
+        """The value that stands for `l`."""
         return 1 << self.bits
 
     def pack(self, coefficient: Coefficient) -> int:
@@ -59,7 +60,7 @@ class Packing:
 
     def unpack(self, packed: int) -> Coefficient:
         coefficient, power = RING.zero, 0
-        half, mask = self.l >> 1, self.l - 1
+        half, mask = self.size >> 1, self.size - 1
         while packed:
             packed += half
             if digit := (packed & mask) - half:

@@ -40,7 +40,7 @@ def to_power_sums(combination: Combination, name: str = "S") -> Polynomial:
     rows = max(map(len, weights))
     packing = Packing.covering(map(RING, weights.values()), growth=factorial(rows))
     sums = {
-        parts: weight * falling(packing.l - len(parts), rows - len(parts))
+        parts: weight * falling(packing.size - len(parts), rows - len(parts))
         for parts, weight in weights.items()
     }
     terms = {monomial(name, parts): packing.unpack(value) for parts, value in _invert(sums).items()}

@@ -38,7 +38,7 @@ def expand(statistic: Polynomial) -> Polynomial:
             for parts, value in layer.items():
                 result[monomial("S_eps", parts, cofactor)] += value
             power += 1
-            derivative = _differentiate(layer, packing.l)
+            derivative = _differentiate(layer, packing.size)
             layer = {parts: value // power for parts, value in derivative.items() if value}
     unpacked = {term: packing.unpack(value) for term, value in result.items() if value}
     return Polynomial(unpacked, statistic.denominator)

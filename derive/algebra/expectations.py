@@ -40,7 +40,7 @@ def _over_power_sums(expansion: Polynomial) -> Polynomial:
     `l (l - 1) ... (l - n + 1)` times, and its expectation is a product of moments."""
     factors = max(map(len, expansion.terms), default=0)
     packing = Packing.covering(expansion.terms.values(), growth=factors**factors)
-    arrangements = cache(lambda rows: falling(packing.l, rows))
+    arrangements = cache(lambda rows: falling(packing.size, rows))
     result: dict[Monomial, int] = defaultdict(int)
     for rest, products in expansion.by_product("S_eps").items():
         packed = {parts: packing.pack(value) for parts, value in products.items()}

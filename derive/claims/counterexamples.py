@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import count, cycle, islice
 from random import Random
+from typing import Any
 
 from derive.algebra.expectations import RANDOM
 from derive.algebra.polynomial import Polynomial
@@ -50,7 +51,9 @@ def find_counterexample(
         if model.outcome_count * len(nodes) > _MAX_WORK:
             continue
         if sides := _sides(claim, screen, model, outcome):
-            draw = {"b": outcome.effect, "eps": outcome.errors} if random_sides else {}
+            draw: dict[str, Any] = (
+                {"b": outcome.effect, "eps": outcome.errors} if random_sides else {}
+            )
             laws = dict(model.effect_law), dict(model.error_law)
             return Counterexample(model.size, *laws, *sides, {**model.constants, **draw})
     return None

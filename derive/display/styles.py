@@ -45,7 +45,7 @@ class Text:
             numbers = [factor.value for factor in factors if isinstance(factor, Number)]
             constant = prod(numbers, start=Fraction(1))
             signs = ("+ ", "- ") if written else ("", "-")
-            rest = [factor for factor in factors if not isinstance(factor, Number)]
+            rest: list[Node] = [factor for factor in factors if not isinstance(factor, Number)]
             written.append(signs[constant < 0] + self.product(abs(constant), rest, constant == 1))
         return written
 

@@ -36,8 +36,8 @@ class Method:
         """The terms that the linear system has an equation for."""
         if not self.plugs_in:
             return mean
-        single = {term: value for term, value in mean.terms.items() if len(term) == 1}
-        return Polynomial(single, mean.denominator)
+        single = (item for item in mean.terms.items() if len(item[0]) == 1)
+        return Polynomial.collect(single, mean.denominator)
 
     def solve(self, target: Target) -> Combination:
         goal = self.matched(self.goal(target))

@@ -1,0 +1,4 @@
+from lmm_moments.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""From checked arrays to estimates. NumPy only; every coefficient comes from `generated`."""

@@ -1,0 +1,58 @@
+"""Least squares that finds, in column order, which columns repeat the earlier ones."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lmm_moments.estimation.groups import Floats
+
+COLLINEAR = 1e-7
+"""A column repeats the others if less than this share of its length is left; R's `lm` agrees."""
+
+
+@dataclass(frozen=True)
+class Elimination:
+    """Column j less its fit on the independent columns before it is `columns @ weights[:, j]`."""
+
+    weights: Floats
+    lengths: Floats
+    """The length of what is left of each column; 0 where that is mere rounding."""
+    full_lengths: Floats
+
+    @property
+    def independent(self) -> NDArray[np.bool_]:
+        """Which covariates stand on their own. The last column is the response."""
+        return self.lengths[:-1] > 0
+
+    @property
+    def whitening(self) -> Floats:
+        """`W` such that `W @ W.T` inverts the independent covariates' cross-product matrix."""
+        return self.weights[:-1, :-1][:, self.independent] / self.lengths[:-1][self.independent]
+
+
+def eliminate(pieces: Iterable[Floats], noise: Floats) -> Elimination:
+    """Gram-Schmidt on the triangular factor of the stacked `pieces`, each variable by row.
+
+    `noise` is the length that rounding alone could give each variable. Every threshold is
+    relative, so the outcome does not depend on units.
+    """
+    factor: Any = np.empty((0, len(noise)))
+    for piece in pieces:
+        factor = np.concatenate([factor, np.linalg.qr(piece.T, mode="r")])
+        if len(factor) > max(1000, 2 * len(noise)):
+            factor = np.linalg.qr(factor, mode="r")
+    weights, lengths = np.eye(len(noise)), np.zeros(len(noise))
+    full_lengths = np.hypot.reduce(factor, axis=0, initial=0.0)
+    floors = COLLINEAR * full_lengths
+    floors[-1] = 0  # a response may be fitted as closely as rounding allows
+    for j, floor in enumerate(floors):
+        length = np.hypot.reduce(factor[:, j], initial=0.0)
+        if length > max(floor, np.abs(weights[:, j]) @ noise):
+            lengths[j] = length
+            slopes = (factor[:, j] / length) @ factor[:, j + 1 :] / length
+            factor[:, j + 1 :] -= np.outer(factor[:, j], slopes)
+            weights[:, j + 1 :] -= np.outer(weights[:, j], slopes)
+    return Elimination(weights, lengths, full_lengths)

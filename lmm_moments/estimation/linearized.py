@@ -1,0 +1,40 @@
+"""An estimate with each group's influence on it. Arithmetic applies the delta method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import nan, sqrt
+
+from lmm_moments.estimation.groups import Floats
+
+
+@dataclass(frozen=True)
+class Linearized:
+    """To first order, the estimate's error is the sum of the independent `influence` values."""
+
+    value: float
+    influence: Floats
+
+    def __add__(self, other: Linearized) -> Linearized:
+        return Linearized(self.value + other.value, self.influence + other.influence)
+
+    def __sub__(self, other: Linearized) -> Linearized:
+        return Linearized(self.value - other.value, self.influence - other.influence)
+
+    def __mul__(self, other: Linearized) -> Linearized:
+        influence = self.influence * other.value
+        influence += other.influence * self.value
+        return Linearized(self.value * other.value, influence)
+
+    def __rmul__(self, constant: float) -> Linearized:
+        return Linearized(constant * self.value, constant * self.influence)
+
+    def __pow__(self, exponent: float) -> Linearized:
+        value = self.value**exponent
+        return Linearized(value, self.influence * (exponent * value / self.value))
+
+    def std_error(self, n_groups: int) -> float:
+        """From the `n_groups` groups that gave the estimate; one group cannot show any spread."""
+        if n_groups < 2:
+            return nan
+        return sqrt(self.influence @ self.influence * n_groups / (n_groups - 1))

@@ -1,0 +1,45 @@
+"""Tests that one component is normal, valid whatever the law of the other.
+
+Each test sums a score over groups and divides by its standard deviation under the null. The scores
+for skewness and kurtosis are then uncorrelated, so their squares add to a chi-square on 2 degrees.
+"""
+
+from math import erfc, exp, nan, sqrt
+
+import numpy as np
+
+from lmm_moments.estimation.moments import Moments
+from lmm_moments.generated import normality as generated
+from lmm_moments.results.records import Normality, Test
+
+MIN_UNITS = {"effect": 5, "error": 12}
+"""No test is given with fewer groups for the effect, or fewer rows for the error."""
+
+
+def normality(moments: Moments, component: str) -> Normality:
+    skewness, kurtosis = (_z(moments, component, order) for order in (3, 4))
+    joint = skewness**2 + kurtosis**2
+    return Normality(joint, exp(-joint / 2), _two_sided(skewness), _two_sided(kurtosis))
+
+
+def _two_sided(z: float) -> Test:
+    return Test(z, erfc(abs(z) / sqrt(2)))
+
+
+def _z(moments: Moments, component: str, order: int) -> float:
+    first = moments.residuals.first_of_size(order)
+    sizes = moments.residuals.sizes[first:]
+    by_row = component == "error"
+    if (sizes.sum() if by_row else len(sizes)) < MIN_UNITS[component]:
+        return nan
+    if not moments.variance(component, order):
+        return nan
+    error, effect = ({2: moments.moment(each, 2, order).value} for each in ("error", "effect"))
+    score = getattr(generated, f"{component}_score_{order}")
+    null_variance = getattr(generated, f"{component}_null_variance_{order}")
+    total = variance = 0.0
+    for _, size, m in moments.residuals.chunks(first):
+        weight = size if by_row else 1.0
+        total += (weight * score(size, m, effect)).sum()
+        variance += np.mean(weight * weight * null_variance(size, error, effect)) * len(m[1])
+    return float(total / sqrt(variance))

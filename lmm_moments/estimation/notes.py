@@ -1,0 +1,188 @@
+"""Say plainly which figures deserve little trust, and why."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from math import isnan, log10, sqrt
+
+import numpy as np
+
+from lmm_moments.estimation.moments import Moments
+from lmm_moments.estimation.normality import MIN_UNITS
+from lmm_moments.estimation.options import Options
+from lmm_moments.results.records import Component, Estimate
+
+Components = Mapping[str, Component]
+
+FEW_GROUPS = 50
+_HIGHEST_SAFE_ORDER = 12
+
+
+def notes(
+    moments: Moments,
+    options: Options,
+    coefficients: Mapping[str, Estimate],
+    components: Components,
+    n_dropped: int,
+) -> list[str]:
+    return [
+        *([f"Dropped {_count(n_dropped, 'row')} with a missing value."] if n_dropped else []),
+        *_on_covariates(moments),
+        *_on_standard_errors(moments, options, coefficients, components),
+        *_on_group_sizes(moments, options),
+        *_on_variances(moments, components),
+        *_on_tests(moments, components),
+        *_on_tails(components),
+        *_on_rounding(moments, options),
+    ]
+
+
+def _on_covariates(moments: Moments) -> Iterator[str]:
+    regression, sizes = moments.regression, moments.residuals.sizes
+    names, varies = np.array(regression.names, dtype=object), regression.within.independent
+    if not varies.all():
+        yield (
+            f"Estimated from the group means: {_listed(names[~varies])} (constant within groups, "
+            "or in step there with earlier covariates)."
+        )
+    # The variance that each slope's error adds to the group means, over the error's variance.
+    whitened = regression.within.whitening.T @ regression.covariate_means
+    added = np.einsum("vg,vg->v", whitened, whitened) / len(sizes)
+    if (weak := (added > 0.1) & (added * sizes.sum() > 20)).any():
+        yield (
+            f"Almost no variation within groups, beyond earlier covariates: "
+            f"{_listed(names[varies][weak])}. The slope, and so the effect's moments, are poorly "
+            "determined; consider using the covariate's group mean instead."
+        )
+    shares = varies.sum() / (sizes.sum() - len(sizes)), (~varies).sum() / len(sizes)
+    if max(shares) > 0.1:
+        yield (
+            f"The slopes use {max(shares):.0%} of the degrees of freedom. The estimators make no "
+            "correction for that, so the even moments are biased toward zero."
+        )
+
+
+def _on_standard_errors(
+    moments: Moments, options: Options, coefficients: Mapping[str, Estimate], components: Components
+) -> Iterator[str]:
+    regression, sizes = moments.regression, moments.residuals.sizes
+    if options.variance == "asymptotic":
+        estimates = (x for each in components.values() for x in each.moments.values())
+        undefined = any(isnan(x.std_error) and not isnan(x.value) for x in estimates)
+        yield (
+            "The standard errors are the paper's limits, which need every group to be large; "
+            f"in small groups they are too small (here the median size is {np.median(sizes):g})."
+            + " Where the estimated limit is negative, none is given."
+            * undefined
+        )
+        return
+    within = regression.within.whitening * regression.within.lengths[-1] / sqrt(sizes.sum())
+    between = regression.between_whitening * regression.between.lengths[-1] / sqrt(len(sizes))
+    classical = np.hypot.reduce(np.hstack([within, between]), axis=1, initial=0.0)
+    pairs = zip(regression.names, classical, strict=True)
+    if low := [name for name, error in pairs if coefficients[name].std_error < 0.3 * error]:
+        yield (
+            f"The standard error is likely too small for {_listed(low)}: "
+            "very few groups carry the information on that slope."
+        )
+
+
+def _on_group_sizes(moments: Moments, options: Options) -> Iterator[str]:
+    total = len(moments.residuals.sizes)
+    used = {k: moments.n_groups("error", k) for k in sorted({*options.orders, 3, 4})}
+    if out := [f"{total - n:,} from order {k}" for k, n in used.items() if 0 < n < total]:
+        yield f"Of {total:,} groups, some were too small and left out: {_listed(out)}."
+    if empty := [k for k, n in used.items() if not n]:
+        yield (
+            f"No group is large enough for order {_listed(map(str, empty))}; the largest has "
+            f"{moments.residuals.sizes[-1]:.0f} rows. The method cox_hall works on pairs."
+        )
+    if few := [k for k, n in used.items() if 0 < n < FEW_GROUPS]:
+        count = _count(total, "group")
+        if total >= FEW_GROUPS:
+            count = f"{_count(used[few[0]], 'group')} at order {few[0]}"
+        yield (
+            f"Only {count}: too few to trust the intervals, which run narrow, or the effect's "
+            "test of normality."
+        )
+
+
+def _on_variances(moments: Moments, components: Components) -> Iterator[str]:
+    for name, component in components.items():
+        variance = moments.moment(name, 2)
+        negative = [k for k, x in component.moments.items() if k % 2 == 0 and x.value < 0]
+        if not moments.variance(name):
+            yield (
+                f"The {name}'s variance is estimated as "
+                f"{'negative' if variance.value < 0 else 'zero'}: the data show no {name}, "
+                "so it has no skewness, kurtosis or test of normality."
+            )
+            continue
+        if variance.value < 2 * variance.std_error(moments.n_groups(name, 2)):
+            yield (
+                f"The {name}'s variance is within two standard errors of zero, so its skewness "
+                "and kurtosis, which divide by it, are unstable."
+            )
+        if negative:
+            yield (
+                f"The {name}'s moment of order {_listed(map(str, negative))} is estimated as "
+                "negative, which no law has: noise outweighs it. It is reported as it is."
+            )
+        shapes = (component.skewness, component.excess_kurtosis)
+        if any(isnan(shape.value) and shape.n_groups for shape in shapes):
+            yield (
+                f"In the groups large enough for skewness or kurtosis, the {name}'s variance "
+                "is not positive, so that figure is not given."
+            )
+
+
+def _on_tests(moments: Moments, components: Components) -> Iterator[str]:
+    untested = [
+        name
+        for name, component in components.items()
+        if isnan(component.normality.statistic) and moments.variance(name)
+    ]
+    if untested:
+        yield (
+            f"No joint test of normality for the {' or the '.join(untested)}: the groups are too "
+            "small or too few. It needs groups of 4 rows or more, with a positive variance: "
+            f"{MIN_UNITS['effect']} groups for the effect, {MIN_UNITS['error']} rows for the error."
+        )
+    kurtosis, test = components["error"].excess_kurtosis, components["error"].normality.kurtosis
+    if kurtosis.value > 3 * kurtosis.std_error and test.p_value > 0.05:
+        yield (
+            "The error's kurtosis, which pools the groups, is clearly above 0, but its test, which "
+            "looks within each group, is not. The error's variance may differ between groups."
+        )
+
+
+def _on_tails(components: Components) -> Iterator[str]:
+    def long_tailed(component: Component) -> bool:
+        marked = abs(component.skewness.value) > 0.5 or component.excess_kurtosis.value > 1
+        return marked and not component.normality.p_value > 0.05
+
+    if names := [name for name, component in components.items() if long_tailed(component)]:
+        yield (
+            f"The {' and the '.join(names)} look{'s' * (len(names) == 1)} skewed or heavy-tailed. "
+            "Intervals for the kurtosis and for moments of order 4 and up then cover far less "
+            "than they claim (under 60% at a nominal 95%, for an exponential effect in 100 groups)."
+        )
+
+
+def _on_rounding(moments: Moments, options: Options) -> Iterator[str]:
+    for name in ("effect", "error"):
+        for order in (k for k in options.orders if k > _HIGHEST_SAFE_ORDER):
+            error, value = moments.rounding_error(name, order), moments.moment(name, order).value
+            if error > 1e-9 * abs(value) > 0:
+                digits = max(int(log10(abs(value) / error)), 0)
+                yield (
+                    f"Rounding leaves about {_count(digits, 'correct digit')} in the {name}'s moment of "
+                    f"order {order}: its groups are barely larger than the order."
+                )
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _listed(items: Iterable[str], most: int = 6) -> str:
+    names = list(items)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")

@@ -1,0 +1,77 @@
+"""Reduce the rows to what the kernels need: a few numbers for each group."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import log2, sqrt
+
+import numpy as np
+
+from lmm_moments.estimation.groups import Centred, Floats, group_means
+from lmm_moments.estimation.regression import Regression
+
+_GROUPS_AT_ONCE = 16_384
+_KEPT_FOR_PLOTS = 50_000
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """One entry for each group, from the smallest group to the largest."""
+
+    sizes: Floats
+    m: dict[int, Floats]
+    """The mean residual, m[1], and the moments about it, in units of `2**exponent`."""
+    exponent: int
+    scores: Floats
+    """The sums of centred covariate times residual, in the data's units. Covariate by group."""
+    some_deviations: Floats
+    """Residuals about their group's mean, in the data's units; thinned if there are many."""
+
+    def first_of_size(self, min_size: int) -> int:
+        return int(np.searchsorted(self.sizes, min_size))
+
+    def chunks(self, first: int) -> Iterator[tuple[slice, Floats, dict[int, Floats]]]:
+        """The groups from `first` on, in cache-sized runs, with the arguments of a kernel.
+
+        A run of one size gets a scalar, so that its coefficients are computed once.
+        """
+        for start in range(first, len(self.sizes), _GROUPS_AT_ONCE):
+            groups = slice(start, start + _GROUPS_AT_ONCE)
+            sizes = self.sizes[groups]
+            m = {r: moment[groups] for r, moment in self.m.items()}
+            yield groups, sizes[0] if sizes[0] == sizes[-1] else sizes, m
+
+
+def summarize(data: Centred, regression: Regression, order: int) -> Residuals:
+    """Uses up `data.blocks`, so that their memory is freed as the summaries grow."""
+    n_rows = data.sizes.sum()
+    exponent = _unit_exponent(regression, n_rows)
+    unit = 2.0**exponent
+    weights = regression.within.weights[:, -1] / unit * (regression.within.lengths[-1] > 0)
+    thinning = int(n_rows // _KEPT_FOR_PLOTS) + 1
+    summaries, kept = [], []
+    while data.blocks:
+        block = data.blocks.pop()
+        deviations = (weights @ block.reshape(len(block), -1)).reshape(block.shape[1:])
+        summary = np.empty((order - 1 + len(block) - 1, block.shape[2]))
+        power = deviations * deviations
+        summary[0] = group_means(power)
+        for row in summary[1 : order - 1]:
+            power *= deviations
+            row[:] = group_means(power)
+        np.einsum("vjg,jg->vg", block[:-1], deviations, out=summary[order - 1 :])
+        summaries.append(summary)
+        kept.append(deviations.ravel()[::thinning] * unit if len(deviations) > 1 else [])
+    table = np.concatenate(summaries[::-1], axis=1)
+    table[order - 1 :] *= unit
+    m = dict(enumerate([regression.mean_residuals / unit, *table[: order - 1]], start=1))
+    return Residuals(data.sizes, m, exponent, table[order - 1 :], np.concatenate(kept))
+
+
+def _unit_exponent(regression: Regression, n_rows: float) -> int:
+    """A power of two between the two components' spreads keeps high powers in range, exactly."""
+    spreads = (
+        regression.within.lengths[-1] / sqrt(n_rows),
+        regression.between.lengths[-1] / sqrt(len(regression.mean_residuals)),
+    )
+    logs = [log2(spread) for spread in spreads if spread]
+    return round(sum(logs) / len(logs)) if logs else 0

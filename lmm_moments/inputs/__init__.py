@@ -1,0 +1,1 @@
+"""The edge: users' arrays, tables, files and formulas become one checked `Sample`."""

@@ -1,0 +1,108 @@
+"""From a formula and a table to a checked sample."""
+
+import re
+from collections.abc import Sequence
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lmm_moments.errors import InputError
+from lmm_moments.estimation.groups import Indices, Sample
+from lmm_moments.inputs.arrays import Mask, check_not_empty, complete_cases, missing_rows
+from lmm_moments.inputs.columns import check_numeric, typed
+from lmm_moments.inputs.files import Dialect, read_table
+from lmm_moments.inputs.formulas import Formula, alias, parse_formula
+from lmm_moments.inputs.matrices import Matrices, evaluate
+from lmm_moments.inputs.numerals import read_numbers
+from lmm_moments.inputs.tables import Table, series_of, table_of
+
+
+def sample_from_formula(text: str, data: Any, groups: Any, dialect: Dialect) -> Sample:
+    formula = parse_formula(text)
+    grouping = _grouping_names(formula, groups)
+    is_path = isinstance(data, str | PathLike)
+    table = read_table(data, [*formula.columns, *grouping], dialect) if is_path else table_of(data)
+    if formula.has_dot:
+        formula = formula.with_dot_as(_other_columns(formula, grouping, table))
+
+    columns = _columns(formula, table, dialect)
+    labels = [table.column(table.position(name)) for name in grouping] or [
+        series_of("groups", groups)
+    ]
+    if len(lengths := {len(each) for each in [*columns.values(), *labels]}) > 1:
+        raise InputError(f"the columns must be of one length; they have {sorted(lengths)} rows")
+    frame, codes = pd.DataFrame(columns), _group_codes(labels)
+
+    rows = np.flatnonzero((codes >= 0) & frame.notna().all(axis=1).to_numpy())
+    matrices, missing = _evaluate_on(rows, formula, frame, table)
+    if missing.any():  # again, so that levels and centres come from the rows that are kept
+        rows = rows[~missing]
+        matrices, missing = _evaluate_on(rows, formula, frame, table)
+    sample = Sample(matrices.y, matrices.X, codes[rows], matrices.names, len(frame) - len(rows))
+    return complete_cases(sample, missing)
+
+
+def _grouping_names(formula: Formula, groups: Any) -> tuple[str, ...]:
+    named = (groups,) if isinstance(groups, str) else ()
+    if groups is None and not formula.grouping:
+        raise InputError("name the groups: add (1 | g) to the formula, or pass groups='g'")
+    if groups is not None and formula.grouping and named != formula.grouping:
+        raise InputError(
+            "this model has one random intercept: give (1 | g) in the formula or groups=, not both"
+        )
+    return formula.grouping or named
+
+
+def _other_columns(formula: Formula, grouping: Sequence[str], table: Table) -> list[str]:
+    response = [x for at, x in enumerate(formula.columns) if alias(at) in formula.response]
+    taken = {table.position(name) for name in [*response, *grouping]}
+    spelling = {table.position(name): name for name in formula.columns}
+    return [spelling.get(at, x) for at, x in enumerate(table.names) if x and at not in taken]
+
+
+def _columns(formula: Formula, table: Table, dialect: Dialect) -> dict[str, "pd.Series[Any]"]:
+    raw = {name: table.column(table.position(name)) for name in formula.columns}
+    if table.is_text:
+        raw = read_numbers(raw, dialect.decimal, table.place)
+    columns = {}
+    for at, name in enumerate(formula.columns):
+        compared = re.search(r"[=!]=|isin", formula.response)  # as in I(y == "yes")
+        is_response = alias(at) in formula.response and not compared
+        columns[alias(at)] = typed(
+            name, raw[name], table.place, is_response or formula.is_factor(at)
+        )
+        if is_response:
+            check_numeric(name, columns[alias(at)], table.place)
+    return columns
+
+
+def _group_codes(labels: Sequence["pd.Series[Any]"]) -> Indices:
+    """One number for each combination of labels, and -1 where any is missing."""
+    codes = np.zeros(len(labels[0]), dtype=np.intp)
+    missing = np.zeros(len(codes), dtype=bool)
+    for column in labels:
+        try:
+            numbers, levels = pd.factorize(column)
+        except TypeError:
+            raise InputError("each group label must be one value, such as a number") from None
+        missing |= numbers < 0
+        codes = pd.factorize(codes * len(levels) + numbers)[0]
+    return np.where(missing, -1, codes)
+
+
+def _evaluate_on(
+    rows: Indices, formula: Formula, frame: pd.DataFrame, table: Table
+) -> tuple[Matrices, Mask]:
+    check_not_empty(len(rows), len(frame))
+    kept = frame.iloc[rows].reset_index(drop=True)
+    for name in kept.select_dtypes("category"):
+        kept[name] = kept[name].cat.remove_unused_categories()
+    matrices = evaluate(formula, kept)
+
+    def place(position: int) -> str:
+        return table.place(int(rows[position]))
+
+    missing = missing_rows(matrices.y[:, None], [formula.spelt_out(formula.response)], place)
+    return matrices, missing | missing_rows(matrices.X, matrices.names, place)

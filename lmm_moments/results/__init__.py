@@ -1,0 +1,1 @@
+"""What a fit returns, and the ways to show it."""

@@ -1,0 +1,101 @@
+"""Tables and paragraphs, laid out for an 80-column terminal or as HTML."""
+
+import textwrap
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from math import isnan
+
+WIDTH = 80
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first row is the heading, and the first column holds the labels."""
+
+    rows: Sequence[Sequence[str]]
+
+
+Report = Sequence[str | Table]
+
+
+class Text(str):
+    """Text that shows as itself, without quotes, at a prompt or in a notebook."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def number(value: float, digits: int = 4) -> str:
+    if isnan(value):
+        return "-"
+    if 10**digits <= abs(value) < 1e7:
+        return f"{value:.0f}"
+    return f"{value:#.{digits}g}".removesuffix(".") if value else "0"
+
+
+def as_text(report: Report) -> Text:
+    blocks = (_paragraphs(x) if isinstance(x, str) else _table(x) for x in report)
+    return Text("\n\n".join("\n".join(lines) for lines in blocks))
+
+
+def as_html(report: Report) -> str:
+    return "\n".join(
+        "<p>" + "<br>".join(map(_html, x.splitlines())) + "</p>"
+        if isinstance(x, str)
+        else _html_table(x)
+        for x in report
+    )
+
+
+def _paragraphs(text: str) -> list[str]:
+    return [
+        line
+        for paragraph in text.splitlines()
+        for line in textwrap.wrap(
+            _printable(paragraph),
+            WIDTH,
+            subsequent_indent="  " if paragraph.startswith("- ") else "",
+            break_on_hyphens=False,
+        )
+    ]
+
+
+def _table(table: Table) -> list[str]:
+    """A label that is too long for its column gets lines of its own; it is never cut."""
+    label_width, *widths = (max(map(_width, column)) for column in zip(*table.rows, strict=True))
+    label_width = min(label_width, WIDTH - sum(width + 2 for width in widths))
+    lines = []
+    for label, *cells in table.rows:
+        label = _printable(label)
+        if _width(label) > label_width:
+            lines += textwrap.wrap(label, WIDTH)
+            label = ""
+        figures = "".join(cell.rjust(width + 2) for cell, width in zip(cells, widths, strict=True))
+        lines.append((label + " " * (label_width - _width(label)) + figures).rstrip())
+    return [lines[0], "-" * max(map(len, lines)), *lines[1:]]
+
+
+def _width(text: str) -> int:
+    return sum(1 + (unicodedata.east_asian_width(char) in "WF") for char in text)
+
+
+def _printable(text: str) -> str:
+    return "".join(char if char.isprintable() else " " for char in text)
+
+
+def _html(text: str) -> str:
+    """A dollar sign in an element of its own cannot open mathematics in a notebook."""
+    return escape(text).replace("$", "<span>$</span>")
+
+
+def _html_table(table: Table) -> str:
+    def row(cells: Sequence[str], tag: str) -> str:
+        label, *figures = map(_html, cells)
+        rest = "".join(f"<{tag}>{figure}</{tag}>" for figure in figures)
+        return f'<tr><{tag} style="text-align:left">{label}</{tag}>{rest}</tr>'
+
+    heading, *body = table.rows
+    rows = "\n".join(row(cells, "td") for cells in body)
+    return f"<table>\n<thead>{row(heading, 'th')}</thead>\n<tbody>\n{rows}\n</tbody>\n</table>"

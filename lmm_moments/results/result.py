@@ -1,0 +1,112 @@
+"""The result of a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from math import nan
+from typing import TYPE_CHECKING, Any
+
+from lmm_moments.estimation.groups import Floats
+from lmm_moments.results import layout, summaries
+from lmm_moments.results.export import strict
+from lmm_moments.results.plots import plot_shapes
+from lmm_moments.results.records import Component, Estimate, Normality, Test
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_TIDY_COLUMNS = (
+    "estimate",
+    "std_error",
+    "conf_low",
+    "conf_high",
+    "n_groups",
+    "statistic",
+    "p_value",
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """Made by `fit` and `fit_arrays`. Read the `notes`: they say what deserves little trust."""
+
+    method: str
+    n_obs: int
+    n_groups: int
+    n_dropped: int
+    coefficients: dict[str, Estimate]
+    effect: Component
+    error: Component
+    notes: list[str]
+    _formula: str | None
+    _group_means: Floats = field(compare=False)
+    _deviations: Floats = field(compare=False)
+
+    def summary(self) -> str:
+        """The shape of each component, its moments, the coefficients and the notes."""
+        return layout.as_text(self._report())
+
+    def tidy(self, level: float = 0.95) -> pd.DataFrame:
+        """One row for each estimate and each test."""
+        import pandas as pd
+
+        return pd.DataFrame(self._rows(level)).astype({"n_groups": "Int64"})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Strict JSON: None stands for what cannot be estimated."""
+        coefficients = {
+            name: {"value": each.value, "std_error": each.std_error}
+            for name, each in self.coefficients.items()
+        }
+        counts = {"n_obs": self.n_obs, "n_groups": self.n_groups, "n_dropped": self.n_dropped}
+        components = {"error": asdict(self.error), "effect": asdict(self.effect)}
+        record = {"method": self.method, **counts, "coefficients": coefficients, **components}
+        return strict({**record, "notes": self.notes})
+
+    def plot(self) -> Figure:
+        """Skewness and kurtosis with intervals, beside the group means and the residuals."""
+        samples = {"effect": self._group_means, "error": self._deviations}
+        return plot_shapes(self._heading(), self._components(), samples)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return layout.as_html(self._report())
+
+    def _components(self) -> dict[str, Component]:
+        return {"effect": self.effect, "error": self.error}
+
+    def _heading(self) -> str:
+        counts = f"{self.n_obs:,} rows in {self.n_groups:,} groups; {self.method} method"
+        return f"{' '.join(self._formula.split())}\n{counts}" if self._formula else counts
+
+    def _report(self) -> layout.Report:
+        notes = "\n".join(["Notes", *(f"- {note}" for note in self.notes)])
+        return [
+            self._heading(),
+            summaries.shape_table(self._components()),
+            summaries.moment_table(self._components()),
+            summaries.coefficient_table(self.coefficients),
+            *[notes] * bool(self.notes),
+        ]
+
+    def _rows(self, level: float) -> Iterator[dict[str, Any]]:
+        def row(
+            component: str, term: str, x: Estimate | None, test: Test | Normality | None = None
+        ) -> dict[str, Any]:
+            figures = (x.value, x.std_error, *x.conf_int(level), x.n_groups) if x else (nan,) * 5
+            tested = (test.statistic, test.p_value) if test else (nan, nan)
+            cells = zip(_TIDY_COLUMNS, (*figures, *tested), strict=True)
+            return {"component": component, "term": term, **dict(cells)}
+
+        for name, estimate in self.coefficients.items():
+            yield row("coefficient", name, estimate)
+        for name, each in self._components().items():
+            for order, estimate in each.moments.items():
+                yield row(name, f"moment_{order}", estimate)
+            yield row(name, "skewness", each.skewness, each.normality.skewness)
+            yield row(name, "excess_kurtosis", each.excess_kurtosis, each.normality.kurtosis)
+            yield row(name, "normality", None, each.normality)

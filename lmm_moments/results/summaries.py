@@ -1,0 +1,53 @@
+"""The tables of a fit's summary."""
+
+from collections.abc import Iterator, Mapping
+from math import isnan
+
+from lmm_moments.results.layout import Table, number
+from lmm_moments.results.records import Component, Estimate
+
+_FIGURES = ("estimate", "std. error", "95% interval")
+
+
+def shape_table(components: Mapping[str, Component]) -> Table:
+    def rows() -> Iterator[tuple[str, ...]]:
+        for name, each in components.items():
+            test = each.normality
+            yield f"{name} skewness", *_figures(each.skewness, 3), _p(test.skewness.p_value)
+            yield (
+                f"{name} excess kurtosis",
+                *_figures(each.excess_kurtosis, 3),
+                _p(test.kurtosis.p_value),
+            )
+            yield f"{name} normality (joint)", "", "", "", _p(test.p_value)
+
+    return Table([("Shape (0 if normal)", *_FIGURES, "p if normal"), *rows()])
+
+
+def moment_table(components: Mapping[str, Component]) -> Table:
+    rows = [
+        (f"{name} {order}" + " (variance)" * (order == 2), *_figures(x), f"{x.n_groups:,}")
+        for name, component in components.items()
+        for order, x in component.moments.items()
+    ]
+    return Table([("Moments", *_FIGURES, "groups"), *rows])
+
+
+def coefficient_table(coefficients: Mapping[str, Estimate]) -> Table:
+    rows = [(name, *_figures(estimate)) for name, estimate in coefficients.items()]
+    return Table([("Coefficients", *_FIGURES), *rows])
+
+
+def _figures(estimate: Estimate, digits: int = 4) -> tuple[str, str, str]:
+    """An estimate that dwarfs its error gets more digits, so that the interval's ends differ."""
+    while digits < 15 and 0 < estimate.std_error < abs(estimate.value) * 10 ** (1 - digits):
+        digits += 1
+    low, high = estimate.conf_int()
+    interval = "-" if isnan(low) else f"[{number(low, digits)}, {number(high, digits)}]"
+    return number(estimate.value, digits), number(estimate.std_error, 3), interval
+
+
+def _p(value: float) -> str:
+    if isnan(value):
+        return "-"
+    return "<0.0001" if value < 1e-4 else f"{value:.4f}"
