@@ -1,0 +1,85 @@
+"""Run replications through joblib, on local cores or on a Dask cluster."""
+
+import signal
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+from joblib import Parallel, delayed, parallel_config
+from rich.console import Console
+from rich.progress import track
+
+from lmm_moments.errors import InputError, require
+from lmm_moments.estimation.groups import Floats
+from lmm_moments.simulation.scenarios import Scenario
+
+_BATCH = 25
+
+
+@dataclass(frozen=True)
+class Run:
+    """Each replication has its own seed, so the numbers do not depend on who computes it."""
+
+    replications: int
+    seed: int
+    jobs: int
+    scheduler: str | None
+    progress: bool
+
+    def __post_init__(self) -> None:
+        check_count("replications", self.replications, least=2)
+        check_count("seed", self.seed, least=0)
+        if self.jobs != -1:
+            check_count("jobs (or -1 for every core)", self.jobs, least=1)
+
+    def replicate(self, scenarios: Sequence[Scenario]) -> list[Floats]:
+        starts = range(0, self.replications, _BATCH)
+        tasks = (
+            delayed(scenario.replicate)(self._seeds(number, start))
+            for number, scenario in enumerate(scenarios)
+            for start in starts
+        )
+        console = Console(stderr=True)
+        with self._backend():
+            batches = list(
+                track(
+                    Parallel(return_as="generator")(tasks),
+                    "Simulating",
+                    total=len(scenarios) * len(starts),
+                    console=console,
+                    transient=True,
+                    disable=not (self.progress and console.is_terminal),
+                )
+            )
+        firsts = range(0, len(batches), len(starts))
+        return [np.concatenate(batches[first : first + len(starts)]) for first in firsts]
+
+    def _seeds(self, scenario: int, start: int) -> list[np.random.SeedSequence]:
+        numbers = range(start, min(start + _BATCH, self.replications))
+        return [np.random.SeedSequence(self.seed, spawn_key=(scenario, each)) for each in numbers]
+
+    @contextmanager
+    def _backend(self) -> Iterator[None]:
+        if self.scheduler is None:
+            with parallel_config("loky", n_jobs=self.jobs, initializer=_leave_ctrl_c_to_the_parent):
+                yield
+            return
+        distributed = require("distributed", "dask")
+        try:
+            client = distributed.Client(self.scheduler, timeout=10)
+        except (OSError, ValueError) as problem:
+            raise InputError(
+                f"cannot reach a Dask scheduler at {self.scheduler}: {problem}"
+            ) from None
+        with client, parallel_config("dask", n_jobs=-1):
+            yield
+
+
+def check_count(name: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{name} must be a whole number, {least} or more; got {value!r}")
+
+
+def _leave_ctrl_c_to_the_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
