@@ -1,0 +1,31 @@
+"""The `lmm-moments` program. A command imports what it needs only when it runs."""
+
+import os
+import sys
+
+import typer
+
+from lmm_moments.cli import derive, fit, generate, simulate, verify
+
+app = typer.Typer(
+    help="Derive, prove, generate and run moment estimators for the linear mixed model.",
+    epilog="Exit status: 0 on success, 1 for a false claim or stale code, 2 for bad input.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("derive")(derive.run)
+app.command("verify", context_settings={"ignore_unknown_options": True})(verify.run)
+app.command("generate")(generate.run)
+app.command("fit")(fit.run)
+app.command("simulate")(simulate.run)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a name that the terminal cannot show is no crash
+            stream.reconfigure(errors="backslashreplace")
+    os.environ.setdefault("MPLBACKEND", "agg")  # plots go to files, never to a window
+    app(prog_name="lmm-moments")

@@ -1,0 +1,91 @@
+"""`lmm-moments fit`."""
+
+import io
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lmm_moments.cli.options import (
+    Force,
+    MaxOrder,
+    Method,
+    MethodOption,
+    TableFormat,
+    TableFormatOption,
+)
+from lmm_moments.cli.output import check_writable, print_table, reported, write_whole
+from lmm_moments.errors import InputError, check_choice, require
+
+
+class Variance(StrEnum):
+    influence = "influence"
+    asymptotic = "asymptotic"
+
+
+def run(
+    file: Annotated[
+        str | None, typer.Argument(help="CSV, TSV, xlsx, Parquet or dta; - for standard input.")
+    ] = None,
+    formula: Annotated[str | None, typer.Argument(help="Such as 'y ~ x + (1 | g)'.")] = None,
+    example: Annotated[
+        bool, typer.Option("--example", help="Fit the RAND Health Insurance Experiment.")
+    ] = False,
+    max_order: MaxOrder = 4,
+    method: MethodOption = Method.efficient,
+    variance: Annotated[
+        Variance, typer.Option(help="asymptotic is the paper's, and needs large groups.")
+    ] = Variance.influence,
+    form: TableFormatOption = TableFormat.text,
+    plot: Annotated[Path | None, typer.Option(help="Save a figure: .png, .pdf or .svg.")] = None,
+    force: Force = False,
+    sep: Annotated[str | None, typer.Option(help="The separator.  [default: detected]")] = None,
+    decimal: Annotated[str | None, typer.Option(help="'.' or ','.  [default: detected]")] = None,
+    encoding: Annotated[
+        str | None, typer.Option(help="Such as cp1250.  [default: detected]")
+    ] = None,
+) -> None:
+    """Estimate the moments of the effect and the error, and test their normality."""
+    from lmm_moments.fitting import fit
+
+    with reported():
+        data, model = _source(file, formula, example)
+        if plot:
+            check_choice("type of plot file", _image_type(plot), ("png", "pdf", "svg"))
+            check_writable(plot, force)
+            require("matplotlib", "plot")
+        result = fit(
+            model,
+            data,
+            orders=range(2, max_order + 1),
+            method=method.value,
+            variance=variance.value,
+            sep=sep,
+            decimal=decimal,
+            encoding=encoding,
+        )
+        if plot:
+            image = io.BytesIO()
+            result.plot().savefig(image, format=_image_type(plot), dpi=150)
+            write_whole(plot, image.getvalue(), force)
+        print_table(result, form)
+        if form is TableFormat.csv:  # the table has no place for them
+            for note in result.notes:
+                typer.echo(f"Note: {note}", err=True)
+
+
+def _source(file: str | None, formula: str | None, example: bool) -> tuple[Any, str]:
+    if example and file is None:
+        from lmm_moments.example import FORMULA, load_example
+
+        return load_example(), FORMULA
+    if example or file is None or formula is None:
+        raise InputError(
+            "give a file and a formula, such as data.csv 'y ~ x + (1 | g)', or --example"
+        )
+    return file, formula
+
+
+def _image_type(path: Path) -> str:
+    return path.suffix.lower().removeprefix(".")

@@ -1,0 +1,83 @@
+"""`lmm-moments generate`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lmm_moments.cli.options import Force, Method
+from lmm_moments.cli.output import FALSE, check_writable, reported, write_whole
+from lmm_moments.errors import InputError
+
+PACKAGE = Path(__file__).parent.parent / "generated"
+
+
+class Language(StrEnum):
+    python = "python"
+    r = "r"
+    c = "c"
+
+
+def run(
+    max_order: Annotated[
+        int | None, typer.Option(min=2, max=32, help="Orders run from 2 to this.  [default: 4]")
+    ] = None,
+    language: Annotated[
+        Language | None,
+        typer.Option(case_sensitive=False, help="[default: by the output's suffix, or python]"),
+    ] = None,
+    method: Annotated[Method | None, typer.Option(help="[default: efficient]")] = None,
+    output: Annotated[Path | None, typer.Option(help="A file, instead of standard output.")] = None,
+    force: Force = False,
+    package: Annotated[
+        bool, typer.Option("--package", help="Rewrite lmm_moments/generated.")
+    ] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="With --package: write nothing; exit 1 if it is stale.")
+    ] = False,
+) -> None:
+    """Write the estimators as Python, R or C that stands alone."""
+    from derive import DeriveError, generate
+
+    with reported(DeriveError):
+        if package or check:
+            if max_order or language or method or output:
+                raise InputError(
+                    "--package and --check cover fixed orders, and take no other option"
+                )
+            raise typer.Exit(_check_package() if check else _write_package())
+        if output:
+            check_writable(output, force)
+        implied = output and {".r": "r", ".c": "c"}.get(output.suffix.lower())
+        orders = range(2, (max_order or 4) + 1)
+        source = generate(orders, str(language or implied or "python"), str(method or "efficient"))
+        if output:
+            write_whole(output, source.encode(), force)
+            typer.echo(f"Wrote {output}", err=True)
+        else:
+            typer.echo(source, nl=False)
+
+
+def _check_package() -> int:
+    from derive.codegen.package import COMMAND, package_files
+
+    wanted = {name: text.encode() for name, text in package_files().items()}
+    found = {path.name: path.read_bytes() for path in PACKAGE.glob("*.py")}
+    if stale := sorted(name for name in wanted | found if wanted.get(name) != found.get(name)):
+        typer.echo(
+            f"Stale: {', '.join(stale)}. Run `{COMMAND}`, and delete any file it does not write."
+        )
+        return FALSE
+    typer.echo("The generated package is up to date.")
+    return 0
+
+
+def _write_package() -> int:
+    from derive.codegen.package import package_files
+
+    PACKAGE.mkdir(exist_ok=True)
+    for name, text in package_files().items():
+        write_whole(PACKAGE / name, text.encode(), force=True)
+    typer.echo(f"Wrote {PACKAGE}", err=True)
+    return 0

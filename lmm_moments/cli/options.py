@@ -1,0 +1,24 @@
+"""Options that several commands share."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+
+class Method(StrEnum):
+    efficient = "efficient"
+    first_step = "first_step"
+    cox_hall = "cox_hall"
+
+
+class TableFormat(StrEnum):
+    text = "text"
+    json = "json"
+    csv = "csv"
+
+
+MethodOption = Annotated[Method, typer.Option(help="The rule that picks the estimator.")]
+MaxOrder = Annotated[int, typer.Option(min=2, max=32, help="Orders run from 2 to this.")]
+TableFormatOption = Annotated[TableFormat, typer.Option("--format", help="The output's form.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]

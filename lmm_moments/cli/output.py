@@ -1,0 +1,71 @@
+"""Results go to standard output or, whole or not at all, to a file. Errors go to standard error."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from lmm_moments.cli.options import TableFormat
+from lmm_moments.errors import InputError, MissingExtraError
+
+FALSE, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+@contextmanager
+def reported(*kinds: type[Exception]) -> Iterator[None]:
+    """Turn bad input and Ctrl-C into a message and an exit status."""
+    expected: tuple[type[Exception], ...] = (InputError, MissingExtraError, MemoryError, *kinds)
+    try:
+        yield
+    except expected as problem:
+        typer.echo(f"Error: {problem}", err=True)
+        raise typer.Exit(BAD_INPUT) from None
+    except KeyboardInterrupt:
+        typer.echo("Interrupted.", err=True)
+        raise typer.Exit(INTERRUPTED) from None
+
+
+def print_json(value: Any) -> None:
+    typer.echo(json.dumps(value, indent=2, allow_nan=False))
+
+
+def print_table(result: Any, form: TableFormat) -> None:
+    """Print a fit or a study."""
+    from lmm_moments.results.export import to_csv
+
+    if form is TableFormat.json:
+        print_json(result.to_dict())
+    elif form is TableFormat.csv:
+        typer.echo(to_csv(result.tidy().to_dict("records")), nl=False)
+    else:
+        typer.echo(result.summary())
+
+
+def check_writable(path: Path, force: bool) -> None:
+    """Called before the work, so that a refusal does not come minutes later."""
+    if os.path.lexists(path) and not path.is_file():
+        raise InputError(f"{path} is not a regular file; name a file to write")
+    if path.exists() and not force:
+        raise InputError(f"{path} exists; add --force to replace it")
+    if not path.parent.is_dir():
+        raise InputError(f"there is no folder {path.parent}")
+
+
+def write_whole(path: Path, content: bytes, force: bool) -> None:
+    target = path.resolve()
+    draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+    try:
+        draft.write_bytes(content)
+        check_writable(path, force)
+        if target.exists():
+            draft.chmod(target.stat().st_mode)
+        draft.replace(target)
+    except OSError as problem:
+        raise InputError(f"cannot write {path}: {problem.strerror}") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()

@@ -1,0 +1,63 @@
+"""`lmm-moments simulate`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from lmm_moments.cli.options import Method, TableFormat, TableFormatOption
+from lmm_moments.cli.output import print_table, reported
+from lmm_moments.errors import InputError
+
+_LAW = "normal, t8 or gamma.  [default: normal]"
+
+
+def run(
+    paper: Annotated[bool, typer.Option("--paper", help="Reproduce Tables 2 and 3.")] = False,
+    effect: Annotated[str | None, typer.Option(metavar="LAW", help=_LAW)] = None,
+    error: Annotated[str | None, typer.Option(metavar="LAW", help=_LAW)] = None,
+    groups: Annotated[int | None, typer.Option(help="How many groups.  [default: 100]")] = None,
+    sizes: Annotated[
+        str, typer.Option(metavar="LAW", help="Such as 6 or 'poisson(5)'.")
+    ] = "4+poisson(5)",
+    covariates: Annotated[int | None, typer.Option(help="How many.  [default: 2]")] = None,
+    max_order: Annotated[
+        int | None, typer.Option(min=2, max=32, help="Orders run from 2 to this.  [default: 4]")
+    ] = None,
+    method: Annotated[
+        list[Method] | None, typer.Option(help="Repeat it to compare.  [default: efficient]")
+    ] = None,
+    replications: Annotated[int, typer.Option(help="How many samples.")] = 1000,
+    seed: Annotated[int, typer.Option(help="It fixes every figure.")] = 0,
+    jobs: Annotated[int, typer.Option(help="Local processes; -1 for one on each core.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+    ] = None,
+    form: TableFormatOption = TableFormat.text,
+) -> None:
+    """Run a Monte Carlo study of the estimators."""
+    scenario: dict[str, Any] = {
+        "effect": effect,
+        "error": error,
+        "groups": groups,
+        "covariates": covariates,
+        "orders": max_order and range(2, max_order + 1),
+        "methods": [each.value for each in method] if method else None,
+    }
+    given = {name: value for name, value in scenario.items() if value is not None}
+    with reported():
+        from lmm_moments import simulate, simulate_paper
+
+        if paper and given:
+            raise InputError(
+                f"--paper fixes the {', '.join(given)}; of the design, only --sizes can change"
+            )
+        study = (simulate_paper if paper else simulate)(
+            **given,
+            sizes=sizes,
+            replications=replications,
+            seed=seed,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=True,
+        )
+        print_table(study, form)

@@ -1,0 +1,98 @@
+"""`lmm-moments verify`."""
+
+import textwrap
+from collections import Counter
+from dataclasses import asdict
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+from lmm_moments.cli.output import BAD_INPUT, FALSE, print_json, reported
+from lmm_moments.errors import InputError
+
+
+class Format(StrEnum):
+    text = "text"
+    json = "json"
+
+
+def run(
+    claim: Annotated[
+        str | None, typer.Argument(help="Such as 'E[f(1,2) - f(2,2)] = l(l-1) gamma_b(2)'.")
+    ] = None,
+    file: Annotated[
+        str | None, typer.Option(help="One claim a line, with # comments; - for standard input.")
+    ] = None,
+    paper: Annotated[bool, typer.Option("--paper", help="Check the paper's formulas.")] = False,
+    form: Annotated[Format, typer.Option("--format", help="The output's form.")] = Format.text,
+) -> None:
+    """Decide a claim exactly, and explain a false one."""
+    from derive import DeriveError
+
+    with reported(DeriveError):
+        if (claim is not None) + (file is not None) + paper != 1:
+            raise InputError("give one of: a claim in quotes, --file CLAIMS, --paper")
+        if claim is not None:
+            status = _one(claim, form)
+        else:
+            status = _paper(form) if file is None else _file(file, form)
+    raise typer.Exit(status)
+
+
+def _one(claim: str, form: Format) -> int:
+    from derive import verify
+
+    verdict = verify(claim)
+    if form is Format.json:
+        print_json(verdict.to_dict())
+    else:
+        typer.echo(verdict)
+    return 0 if verdict.holds else FALSE
+
+
+def _file(path: str, form: Format) -> int:
+    from derive import DeriveError, verify
+    from lmm_moments.inputs.texts import decode, read_bytes
+
+    lines = decode(read_bytes(path), advice="save it as UTF-8").splitlines()
+    claims = [(number, line.partition("#")[0]) for number, line in enumerate(lines, start=1)]
+    records: list[dict[str, Any]] = []
+    for number, claim in ((number, claim) for number, claim in claims if claim.strip()):
+        try:
+            verdict = verify(claim)
+        except DeriveError as problem:
+            typer.echo(f"Error: line {number}, {problem}\n", err=True)
+            records.append({"line": number, "holds": None, "error": str(problem)})
+            continue
+        records.append({"line": number, **verdict.to_dict()})
+        if form is Format.text:
+            typer.echo(f"Line {number}. {verdict}\n")
+    if not records:
+        raise InputError(f"{path} holds no claims")
+    tally = Counter(record["holds"] for record in records)
+    if form is Format.json:
+        print_json({"claims": records})
+    else:
+        typer.echo(f"{tally[True]} true, {tally[False]} false, {tally[None]} not understood.")
+    return BAD_INPUT if tally[None] else FALSE if tally[False] else 0
+
+
+def _paper(form: Format) -> int:
+    from derive.paper.audit import audit
+
+    findings = audit()
+    tally = Counter(finding.status for finding in findings)
+    if form is Format.json:
+        print_json({"claims": list(map(asdict, findings))})
+        return FALSE if tally["FAILS"] else 0
+    for finding in findings:
+        typer.echo(f"{finding.where:<14}{finding.what:<34}{finding.status}")
+        for label in ("printed", "corrected", "evidence"):
+            if detail := getattr(finding, label):
+                first = f"    {label + ':':<11}"
+                typer.echo(
+                    textwrap.fill(detail, 79, initial_indent=first, subsequent_indent=" " * 15)
+                )
+    typer.echo(f"\n{tally['holds']} hold, {tally['erratum']} are errata, {tally['FAILS']} fail.")
+    return FALSE if tally["FAILS"] else 0
