@@ -7,13 +7,14 @@ from derive.algebra.expectations import covary, expect
 from derive.language.evaluation import evaluate, polynomial_of
 from derive.language.reading import Formula, read
 from derive.language.tree import check_size, multiply
-from derive.notation import f
+from derive.notation import f_parts
 
 
 def lemma(m: int, k: int) -> sympy.Expr:
     """Lemma 2.1 for `f(m, k)`: in `b`, `l` and the errors' power sums `S_eps(r)`."""
-    read(f(m, k))
-    return (double_sum(2, 2) ** 2 if m > k else double_sum(int(m), int(k))).to_sympy()
+    if f_parts(m, k) == (2, 2):
+        return (double_sum(2, 2) ** 2).to_sympy()
+    return double_sum(int(m), int(k)).to_sympy()
 
 
 def expectation(statistic: Formula) -> sympy.Expr:

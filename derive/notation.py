@@ -15,6 +15,8 @@ from derive.errors import DeriveError
 l, b, eps = sympy.symbols("l b eps")
 c, d, q = sympy.symbols("c d q")  # the design constants of Section 3; q is x0' Sigma^-1 x0
 
+MAX_DEGREE = 40
+
 LATEX = {
     "eps": r"\varepsilon",
     "delta": r"\delta",
@@ -125,6 +127,8 @@ def f_parts(m: int, k: int) -> tuple[int, ...]:
     """The indices of the power sums that `f(m, k)` multiplies."""
     if not (is_whole(m) and is_whole(k) and (1 <= m <= k or (m, k) == (5, 4))):
         raise DeriveError(f"f(m, k) needs whole numbers 1 <= m <= k, or f(5, 4); got f({m}, {k})")
+    if k > MAX_DEGREE:
+        raise DeriveError(f"the degree of f({m}, {k}) is past the limit, {MAX_DEGREE}")
     return (2, 2) if m > k else (int(m),) + (1,) * int(k - m)
 
 

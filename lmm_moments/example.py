@@ -20,4 +20,4 @@ def load_example() -> pd.DataFrame:
     *Microeconometrics*, as statsmodels distributes it.
     """
     with (files("lmm_moments") / "data" / "randhie.csv.gz").open("rb") as file:
-        return pd.read_csv(file, compression="gzip", float_precision="round_trip")
+        return pd.read_csv(file, compression="gzip")

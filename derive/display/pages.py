@@ -4,6 +4,7 @@ import re
 import textwrap
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 from derive.display.styles import LATEX, TEXT, Text
@@ -63,8 +64,19 @@ def as_latex(page: Page, environment: str = "align") -> str:
     if environment == "align":
         body = " \\displaybreak[0]\\\\\n".join(rows)
     else:
-        body = " \\\\\n".join(row.removesuffix(r"\notag") for row in rows).replace(r"\_", "_")
+        body = " \\\\\n".join(row.removesuffix(r"\notag") for row in rows)
     return f"\\begin{{{environment}}}\n{body}\n\\end{{{environment}}}"
+
+
+def as_markdown(page: Page) -> str:
+    """Remarks as prose, and each run of relations as displayed mathematics."""
+    blocks: list[str] = []
+    for is_prose, items in groupby(page, key=lambda item: isinstance(item, str)):
+        if is_prose:
+            blocks += [re.sub(r"[*_\[\]]", r"\\\g<0>", str(item)) for item in items]
+        else:
+            blocks.append(f"$${as_latex(list(items), 'aligned')}$$")
+    return "\n\n".join(blocks)
 
 
 class Printable:
@@ -75,6 +87,9 @@ class Printable:
 
     def __repr__(self) -> str:
         return as_text(self._page())
+
+    def _repr_markdown_(self) -> str:
+        return as_markdown(self._page())
 
     def _repr_latex_(self) -> str:
         return f"$${as_latex(self._page(), 'aligned')}$$"
@@ -124,4 +139,4 @@ def _symbols(latex: str) -> int:
 
 
 def _escape(text: str) -> str:
-    return text.replace("_", r"\_").replace("^", r"\^{}")
+    return re.sub(r"[_{}]", r"\\\g<0>", text).replace("^", r"\^{}")

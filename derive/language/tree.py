@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
+from math import comb, prod
+from typing import NamedTuple
 
 from derive.errors import DeriveError, unknown
-from derive.notation import f_parts
+from derive.notation import MAX_DEGREE, f_parts
 
 MAX_LENGTH = 50_000
 MAX_NESTING = 50
-MAX_DEGREE = 40
+MAX_TERMS = 100_000
 MAX_DIGITS = 1_000
 
 SYMBOLS = {"l": 0, "b": 1, "eps": 1, "delta": 1, "c": 0, "d": 0, "q": 0, "w": 0, "l_bar": 0}
@@ -127,28 +129,41 @@ def is_scalar(node: Node) -> bool:
     return not isinstance(node, Operator) and all(map(is_scalar, children(node)))
 
 
-def check_size(node: Node) -> tuple[int, int]:
-    """Refuse a tree that is too large to expand, without expanding it.
+class Size(NamedTuple):
+    """Upper bounds on what a tree expands to."""
 
-    Returns bounds on its degree in the data's units, and on its digits or its degree in `l`.
-    """
-    sizes = [check_size(child) for child in children(node)]
-    degree, digits = sum(size[0] for size in sizes), sum(size[1] for size in sizes)
+    degree: int
+    """In the data's units."""
+    digits: int = 1
+    """Of its numbers, or its degree in `l`."""
+    terms: int = 1
+
+
+def check_size(node: Node) -> Size:
+    """Refuse a tree that is too large to expand, without expanding it."""
+    size = _size(node, [check_size(child) for child in children(node)])
+    if size.degree > MAX_DEGREE:
+        raise DeriveError(f"the formula's degree is past the limit, {MAX_DEGREE}")
+    if size.digits > MAX_DIGITS:
+        raise DeriveError(f"a number or power is past the limit, about {MAX_DIGITS:,} digits")
+    if size.terms > MAX_TERMS:
+        raise DeriveError(f"multiplied out, the formula is past the limit, {MAX_TERMS:,} terms")
+    return size
+
+
+def _size(node: Node, parts: list[Size]) -> Size:
     match node:
         case Number(value):
-            degree, digits = 0, max(abs(value.numerator), value.denominator).bit_length() // 4 + 1
-        case Name("f", (_, k)):
-            degree, digits = k, 1
+            return Size(0, max(abs(value.numerator), value.denominator).bit_length() // 4 + 1)
         case Name(name, indices):
-            degree, digits = SYMBOLS.get(name, sum(indices)), 1
-        case Sum():
-            degree, digits = max(size[0] for size in sizes), max(size[1] for size in sizes)
+            return Size(indices[1] if name == "f" else SYMBOLS.get(name, sum(indices)))
         case Power(_, exponent):
-            degree, digits = degree * abs(exponent), digits * max(abs(exponent), 1)
+            base, times = parts[0], min(abs(exponent), MAX_DIGITS + 1)
+            products = comb(base.terms + times - 1, times)
+            return Size(base.degree * times, base.digits * max(times, 1), products)
         case Operator("Var" | "AVar"):
-            degree, digits = 2 * degree, 2 * digits
-    if degree > MAX_DEGREE:
-        raise DeriveError(f"the formula's degree is past the limit, {MAX_DEGREE}")
-    if digits > MAX_DIGITS:
-        raise DeriveError(f"a number or power is past the limit, about {MAX_DIGITS:,} digits")
-    return degree, digits
+            return _size(Power(node, 2), parts)
+    degrees, digits, terms = zip(*parts, strict=True)
+    if isinstance(node, Sum):
+        return Size(max(degrees), max(digits), 1 if is_scalar(node) else sum(terms))
+    return Size(sum(degrees), sum(digits), prod(terms))

@@ -55,7 +55,7 @@ def _file(path: str, form: Format) -> int:
     from derive import DeriveError, verify
     from lmm_moments.inputs.texts import decode, read_bytes
 
-    lines = decode(read_bytes(path), advice="save it as UTF-8").splitlines()
+    lines = decode(read_bytes(path), advice="save it as UTF-8")[0].splitlines()
     claims = [(number, line.partition("#")[0]) for number, line in enumerate(lines, start=1)]
     records: list[dict[str, Any]] = []
     for number, claim in ((number, claim) for number, claim in claims if claim.strip()):

@@ -27,6 +27,8 @@ class Sample:
     labels: NDArray[Any]
     names: tuple[str, ...]
     n_dropped: int = 0
+    notes: tuple[str, ...] = ()
+    """What the user should know about how the input was read."""
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from math import isnan, log10, sqrt
 
 import numpy as np
 
+from lmm_moments.estimation.groups import Sample
 from lmm_moments.estimation.moments import Moments
 from lmm_moments.estimation.normality import MIN_UNITS
 from lmm_moments.estimation.options import Options
@@ -21,9 +22,11 @@ def notes(
     options: Options,
     coefficients: Mapping[str, Estimate],
     components: Components,
-    n_dropped: int,
+    sample: Sample,
 ) -> list[str]:
+    n_dropped = sample.n_dropped
     return [
+        *sample.notes,
         *([f"Dropped {_count(n_dropped, 'row')} with a missing value."] if n_dropped else []),
         *_on_covariates(moments),
         *_on_standard_errors(moments, options, coefficients, components),
@@ -174,8 +177,8 @@ def _on_rounding(moments: Moments, options: Options) -> Iterator[str]:
             if error > 1e-9 * abs(value) > 0:
                 digits = max(int(log10(abs(value) / error)), 0)
                 yield (
-                    f"Rounding leaves about {_count(digits, 'correct digit')} in the {name}'s moment of "
-                    f"order {order}: its groups are barely larger than the order."
+                    f"Rounding leaves about {_count(digits, 'correct digit')} in the {name}'s "
+                    f"moment of order {order}: its groups are barely larger than the order."
                 )
 
 

@@ -1,6 +1,7 @@
 """Check arrays, and drop the rows with a missing value. NumPy only."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ def complete_cases(sample: Sample, missing: Mask) -> Sample:
     if missing.any():
         y, X, labels = y[~missing], X[~missing], labels[~missing]
     check_not_empty(len(y), n_dropped)
-    return Sample(y, X, labels, sample.names, n_dropped)
+    return replace(sample, y=y, X=X, labels=labels, n_dropped=n_dropped)
 
 
 def check_not_empty(n_rows: int, n_dropped: int) -> None:

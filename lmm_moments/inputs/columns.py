@@ -1,5 +1,7 @@
 """Decide whether a column holds numbers or categories, and refuse one that is half of each."""
 
+import unicodedata
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from pandas.api import types
 from lmm_moments.errors import InputError
 from lmm_moments.inputs.arrays import Place, missing_rows
 from lmm_moments.inputs.numerals import is_numeral
+from lmm_moments.inputs.tables import fold
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _TIMES = {"date", "datetime", "datetime64", "timedelta", "timedelta64", "period", "time"}
@@ -18,6 +21,8 @@ _MAX_NUMBERED_CATEGORIES = 20
 
 def typed(name: str, column: "pd.Series[Any]", place: Place, as_factor: bool) -> "pd.Series[Any]":
     """Floats, so that no power overflows, or else a categorical."""
+    if len(column) and column.isna().all():
+        raise InputError(f"there are no rows to fit: every value of column {name!r} is missing")
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column
     kind = types.infer_dtype(column.dropna())
@@ -46,6 +51,21 @@ def check_numeric(name: str, column: "pd.Series[Any]", place: Place) -> None:
             f"the response {name!r} must be numeric, but {place(row)} holds the text "
             f"{str(column[row])!r:.40}"
         )
+
+
+def lookalikes(name: str, column: "pd.Series[Any]") -> Iterator[str]:
+    """A note on two labels that count as different but are probably one, typed in two ways."""
+    if types.is_numeric_dtype(column):
+        return
+    seen: dict[str, str] = {}
+    for label in (label for label in column.unique() if isinstance(label, str)):
+        twin = seen.setdefault(fold(unicodedata.normalize("NFKC", label)).rstrip("."), label)
+        if twin != label:
+            yield (
+                f"Column {name!r} has both {twin!r:.40} and {label!r:.40}, which count as "
+                "different. If they are the same, correct the data."
+            )
+            return
 
 
 def _check_not_numbers(name: str, text: "pd.Series[Any]", place: Place) -> None:

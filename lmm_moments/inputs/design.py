@@ -11,7 +11,7 @@ import pandas as pd
 from lmm_moments.errors import InputError
 from lmm_moments.estimation.groups import Indices, Sample
 from lmm_moments.inputs.arrays import Mask, check_not_empty, complete_cases, missing_rows
-from lmm_moments.inputs.columns import check_numeric, typed
+from lmm_moments.inputs.columns import check_numeric, lookalikes, typed
 from lmm_moments.inputs.files import Dialect, read_table
 from lmm_moments.inputs.formulas import Formula, alias, parse_formula
 from lmm_moments.inputs.matrices import Matrices, evaluate
@@ -40,7 +40,13 @@ def sample_from_formula(text: str, data: Any, groups: Any, dialect: Dialect) -> 
     if missing.any():  # again, so that levels and centres come from the rows that are kept
         rows = rows[~missing]
         matrices, missing = _evaluate_on(rows, formula, frame, table)
-    sample = Sample(matrices.y, matrices.X, codes[rows], matrices.names, len(frame) - len(rows))
+    used = [
+        *zip(formula.columns, columns.values(), strict=True),
+        *zip(grouping, labels, strict=False),
+    ]
+    notes = (*table.notes, *(note for pair in used for note in lookalikes(*pair)))
+    n_dropped = len(frame) - len(rows)
+    sample = Sample(matrices.y, matrices.X, codes[rows], matrices.names, n_dropped, notes)
     return complete_cases(sample, missing)
 
 

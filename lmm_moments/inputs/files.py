@@ -4,19 +4,25 @@ import csv
 import io
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
 from lmm_moments.errors import InputError, require
-from lmm_moments.inputs.grids import Grid, choose_grid, table_from_grid
+from lmm_moments.inputs.grids import Grid, Row, table_from_grids
 from lmm_moments.inputs.tables import Table, table_of
 from lmm_moments.inputs.texts import decode, read_bytes
 
 _SEPARATORS = ",;\t|"
+_END = "\x1a"
+"""Put after the last line, to catch an open quote that would swallow the rows silently."""
+_GUESSED = (
+    "The file is not UTF-8; it was read as Windows-1252. If names look wrong, set --encoding."
+)
 
 
 @dataclass(frozen=True)
@@ -53,8 +59,11 @@ def read_table(path: str | PathLike[str], wanted: Collection[str], dialect: Dial
         return table_of(frame.mask(frame.isin([""])))  # Stata's missing text is empty
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old Excel file (.xls); save it as .xlsx or CSV")
-    grids = _sheets(content) if content.startswith(b"PK\x03\x04") else _splits(content, dialect)
-    return table_from_grid(choose_grid(grids, wanted), wanted)
+    if content.startswith(b"PK\x03\x04"):
+        return table_from_grids(_sheets(content), wanted)
+    text, guessed = decode(content, dialect.encoding, advice="give its --encoding")
+    grids = [Grid(partial(_split, text, each), "line") for each in dialect.separators]
+    return replace(table_from_grids(grids, wanted), notes=(_GUESSED,) * guessed)
 
 
 @contextmanager
@@ -76,19 +85,17 @@ def _sheets(content: bytes) -> list[Grid]:
     return [Grid(partial(enumerate, rows, 1), "row") for rows in sheets]
 
 
-def _splits(content: bytes, dialect: Dialect) -> list[Grid]:
-    text = decode(content, dialect.encoding)
-
-    def split_at(separator: str) -> Iterator[tuple[int, list[str]]]:
-        reader = csv.reader(
-            io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True
-        )
-        line = 1
-        try:
-            for cells in reader:
-                yield line, cells
-                line = reader.line_num + 1
-        except csv.Error as problem:
-            raise InputError(f"line {line}: {problem}; is a quotation mark left open?") from None
-
-    return [Grid(partial(split_at, separator), "line") for separator in dialect.separators]
+def _split(text: str, separator: str) -> Iterator[Row]:
+    lines = chain(io.StringIO(text, newline=None), [_END])
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if cells == [_END]:
+                return
+            if cells and cells[-1].endswith(_END):
+                raise csv.Error("a cell runs on to the end of the file")
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as problem:
+        raise InputError(f"line {line}: {problem}; is a quotation mark left open?") from None

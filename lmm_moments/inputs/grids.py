@@ -39,11 +39,9 @@ class Grid:
         return best
 
 
-def choose_grid(grids: Sequence[Grid], wanted: Collection[str]) -> Grid:
-    return max(grids, key=lambda grid: grid.header(wanted)[0])
-
-
-def table_from_grid(grid: Grid, wanted: Collection[str]) -> Table:
+def table_from_grids(grids: Sequence[Grid], wanted: Collection[str]) -> Table:
+    """From the reading whose header has the most `wanted` names."""
+    grid = max(grids, key=lambda each: each.header(wanted)[0])
     start = grid.header(wanted)[1]
     rows = [row for row in grid.rows() if row[0] >= start]
     if not rows:

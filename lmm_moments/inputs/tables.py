@@ -21,6 +21,7 @@ class Table:
     place: Place = row_number
     is_text: bool = False
     """Whether the cells are still a file's text, so that numbers have yet to be read."""
+    notes: tuple[str, ...] = ()
 
     def position(self, name: str) -> int:
         """By exact name, or else ignoring case and surrounding spaces."""
@@ -82,6 +83,6 @@ def _from_narwhals(column: Any) -> "pd.Series[Any]":
     if column.dtype.is_numeric() and not column.null_count():
         return pd.Series(column.to_numpy())
     values = pd.Series(column.to_list(), dtype=object)
-    if column.dtype in (nw.Categorical, nw.Enum):
-        return values.astype(pd.CategoricalDtype(column.cat.get_categories().to_list()))
-    return values
+    if column.dtype == nw.Enum:  # its order picks the reference level
+        return values.astype(pd.CategoricalDtype(list(column.dtype.categories)))
+    return values.astype("category") if column.dtype == nw.Categorical else values

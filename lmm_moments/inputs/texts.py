@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import sys
+import unicodedata
 import zlib
 from os import PathLike
 from pathlib import Path
@@ -28,8 +29,11 @@ def read_bytes(path: str | PathLike[str]) -> bytes:
         raise InputError(f"cannot read {str(path)!r:.200}: {reason}") from None
 
 
-def decode(content: bytes, encoding: str | None = None, advice: str = "give its --encoding") -> str:
-    """By the `encoding` given or the file's mark; else as UTF-8, and failing that Windows-1252."""
+def decode(content: bytes, encoding: str | None = None, *, advice: str) -> tuple[str, bool]:
+    """The text, and whether its encoding is a guess.
+
+    That is the `encoding` given or the one that the file marks; else UTF-8, or last Windows-1252.
+    """
     marked = (name for mark, name in _MARKS.items() if content.startswith(mark))
     known = encoding or next(marked, None) or _unmarked_utf16(content[:200])
     for candidate in [known] if known else ["utf-8", "cp1252"]:
@@ -39,8 +43,10 @@ def decode(content: bytes, encoding: str | None = None, advice: str = "give its 
             raise InputError(f"--encoding {candidate!r} is not a known text encoding") from None
         except UnicodeError:
             continue
-        if "\0" not in text:
-            return text.lstrip("\ufeff").rstrip("\x1a")
+        if "\0" in text:
+            raise InputError(f"the file holds a NUL character, so it may not be text; {advice}")
+        text = unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a"))
+        return text, not known and candidate == "cp1252"
     raise InputError(f"the file is not {known or 'UTF-8 or Windows-1252'} text; {advice}")
 
 

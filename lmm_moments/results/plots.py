@@ -10,6 +10,7 @@ import numpy as np
 
 from lmm_moments.errors import require
 from lmm_moments.estimation.groups import Floats
+from lmm_moments.results.layout import as_text
 from lmm_moments.results.records import Component
 
 if TYPE_CHECKING:
@@ -27,8 +28,7 @@ def plot_shapes(
 ) -> Figure:
     pyplot = require("matplotlib.pyplot", "plot")
     figure, grid = pyplot.subplots(2, 2, figsize=(9, 5.6), layout="constrained")
-    figure.suptitle(title, parse_math=False, wrap=True)
-    grid[1, 0].sharex(grid[0, 0])
+    figure.suptitle(as_text([title]), parse_math=False)
     for (shape_axes, sample_axes), (name, component) in zip(grid, components.items(), strict=True):
         _draw_shape(shape_axes, name, component)
         _draw_sample(sample_axes, name, samples[name])
@@ -39,16 +39,19 @@ def plot_shapes(
 
 
 def _draw_shape(axes: Axes, name: str, component: Component) -> None:
+    axes.update_datalim([(-0.5, 0), (0.5, 0)])
     axes.axvline(0, color=_GREY, linestyle="--", linewidth=1)
     for height, estimate in ((1, component.skewness), (0, component.excess_kurtosis)):
         if isnan(estimate.value):
             across = axes.get_yaxis_transform()
-            axes.text(0.02, height, "not estimable", transform=across, va="center", color=_GREY)
+            axes.text(0.01, height, "not estimable", transform=across, va="center", color=_GREY)
             continue
         axes.plot(estimate.conf_int(), [height] * 2, color=_COLOURS[name], linewidth=2.5)
         axes.plot(estimate.value, height, "o", color=_COLOURS[name], markersize=8)
-        where = (estimate.value, height)
-        axes.annotate(f"{where[0]:.2f}", where, (0, 9), textcoords="offset points", ha="center")
+        backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+        label = f"{estimate.value:.2f}"
+        axes.text(estimate.value, height + 0.2, label, ha="center", bbox=backing)
+    axes.autoscale_view()
     p = component.normality.p_value
     test = "no test" if isnan(p) else "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
     axes.set_title(f"{name.capitalize()} (normality: {test})", loc="left", fontsize="medium")
