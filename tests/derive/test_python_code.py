@@ -1,0 +1,129 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import derive
+from derive.algebra.polynomial import Polynomial
+from derive.codegen.package import package_files
+from derive.codegen.routines import routine
+from lmm_moments import generated
+from lmm_moments.generated import cox_hall, efficient, first_step
+from tests.oracles import efficient_kernels, hook_average, load
+
+
+@pytest.fixture(scope="module")
+def up_to_16():
+    return load(derive.generate(range(2, 17)))
+
+
+def papers_estimators(e, groups):
+    """The twelve estimators of Sections 2 and 3, typed in as the paper displays them."""
+    l = np.bincount(groups).astype(float)
+    s1, s2, s3, s4 = (np.bincount(groups, e**r) for r in (1, 2, 3, 4))
+    N = l.sum()
+    error2 = np.sum((l * s2 - s1**2) / (l - 1)) / N
+    effect2 = np.mean((s1**2 - s2) / (l * (l - 1)))
+    error4 = (l**2 - 2 * l + 3) * (l * s4 - 4 * s3 * s1) + 6 * l * s2 * s1**2
+    error4 -= 3 * s1**4 + 3 * (2 * l - 3) * s2**2
+    effect4 = s1**4 - 6 * s2 * s1**2 + 8 * s3 * s1 - 6 * s4 + 3 * s2**2
+    error4_star = (2 * l**2 - l) * s4 - (5 * l - 4) * s3 * s1 + 3 * s2 * s1**2 - 3 * s2**2
+    effect4_star = 3 * s2 * s1**2 - 3 * s2**2 - (l + 4) * s3 * s1 + (l + 4) * s4
+    two, three = (l - 1) * (l - 2), (l - 1) * (l - 2) * (l - 3)
+    return {
+        efficient.error_moment_2: error2,
+        efficient.effect_moment_2: effect2,
+        efficient.error_moment_3: np.sum((2 * s1**3 + l**2 * s3 - 3 * l * s2 * s1) / two) / N,
+        efficient.effect_moment_3: np.mean((s1**3 - 3 * s2 * s1 + 2 * s3) / (l * two)),
+        efficient.error_moment_4: np.sum(error4 / three) / N,
+        efficient.effect_moment_4: np.mean(effect4 / (l * three)),
+        first_step.error_moment_3: np.sum((l * s3 - s2 * s1) / (l - 1)) / N,
+        first_step.effect_moment_3: np.mean((s2 * s1 - s3) / (l * (l - 1))),
+        first_step.error_moment_4: np.sum(error4_star / (2 * two)) / N,
+        first_step.effect_moment_4: np.mean(effect4_star / (2 * l * two)),
+        cox_hall.error_moment_4: np.sum((l * s4 - s3 * s1) / (l - 1)) / N - 3 * effect2 * error2,
+        cox_hall.effect_moment_4: np.mean((s3 * s1 - s4) / (l * (l - 1))) - 3 * effect2 * error2,
+    }
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_generated_functions_are_the_papers_estimators(seed):
+    random = np.random.default_rng(seed)
+    groups = random.permutation(np.repeat(np.arange(40), random.integers(4, 15, 40)))
+    e = random.exponential(size=40)[groups] + random.exponential(size=len(groups)) - 2
+    for function, expected in papers_estimators(e, groups).items():
+        assert function(e, groups) == pytest.approx(expected, rel=1e-11)
+
+
+@pytest.mark.parametrize("spread", [1, 1e6])
+@pytest.mark.parametrize("order", range(2, 17))
+def test_agrees_with_exact_averages_over_distinct_rows(up_to_16, order, spread):
+    random = np.random.default_rng(order)
+    sizes = [order, order + 1, order + 4, 2 * order, 25, order - 1]
+    samples = [spread * random.normal() + random.exponential(size=size) for size in sizes]
+    errors, effects = zip(*(efficient_kernels(rows, order) for rows in samples[:-1]), strict=True)
+    data = np.concatenate(samples), np.repeat(np.arange(len(sizes)), sizes)
+    error = sum(size * x for size, x in zip(sizes, errors, strict=False)) / sum(sizes[:-1])
+    assert up_to_16[f"error_moment_{order}"](*data) == pytest.approx(error, rel=1e-9)
+    assert up_to_16[f"effect_moment_{order}"](*data) == pytest.approx(sum(effects) / 5, rel=1e-9)
+
+
+def test_first_step_agrees_with_exact_averages_when_means_are_large():
+    rows = (1e6 + np.random.default_rng(0).integers(0, 50, 7)).astype(int).tolist()
+    u = {first: hook_average(rows, first, 5) for first in range(2, 6)}
+    exact = u[5] - u[4] * 11 / 3 + u[3] * 14 / 3 - 2 * u[2]
+    assert first_step.error_moment_5(rows, [0] * 7) == pytest.approx(exact, rel=1e-11)
+
+
+@pytest.mark.parametrize("order", [4, 8])
+def test_a_group_of_100_000_rows(up_to_16, order):
+    rows = 10**6 + np.random.default_rng(1).poisson(3, 100_000)
+    u = {first: hook_average(rows.tolist(), first, order) for first in range(1, order + 1)}
+    weights = np.poly([1] * order).astype(int).tolist()
+    error = sum(weight * u[max(order - at, 1)] for at, weight in enumerate(weights))
+    labels = np.zeros(len(rows), dtype=int)
+    assert up_to_16[f"error_moment_{order}"](rows, labels) == pytest.approx(error, rel=1e-9)
+    assert up_to_16[f"effect_moment_{order}"](rows, labels) == pytest.approx(u[1], rel=1e-9)
+
+
+def test_no_group_large_enough_gives_nan_and_bad_input_an_error():
+    assert np.isnan(efficient.error_moment_3([1, 2, 3, 5], ["a", "a", "b", "b"]))
+    for residuals, groups in ([[1, 2], [1]], [[1, np.nan], [1, 1]], [[1, 2], [1, np.nan]]):
+        with pytest.raises(ValueError, match="residuals"):
+            efficient.error_moment_2(residuals, groups)
+
+
+def test_one_order_brings_the_lower_ones_that_it_plugs_in():
+    names = load(derive.generate([7], method="cox_hall"))
+    data = np.random.default_rng(0).normal(size=20), np.arange(20) // 2
+    assert names["effect_moment_7"](*data) == cox_hall.effect_moment_7(*data)
+    assert "effect_moment_5" not in names
+
+
+def test_the_checked_in_package_is_fresh():
+    found = {x.name: x.read_text("utf-8") for x in Path(generated.__file__).parent.glob("*.py")}
+    assert found == package_files()
+
+
+def test_the_bytes_do_not_depend_on_the_hash_seed():
+    script = "import derive; print(derive.generate(range(2, 10), method='cox_hall'), end='')"
+    for seed in ("1", "2"):
+        environment = {**os.environ, "PYTHONHASHSEED": seed}
+        output = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+        assert output == derive.generate(range(2, 10), method="cox_hall")
+
+
+def test_a_leftover_symbol_stops_the_generator():
+    with pytest.raises(RuntimeError, match="leftover"):
+        routine("kernel", "", ("size", "m"), Polynomial.product("S", 2))
+
+
+@pytest.mark.parametrize(
+    "arguments", [([1],), ([33],), ([],), (4,), ([2.0],), ([2], "fortran"), (range(2, 10**12),)]
+)
+def test_bad_requests_are_refused(arguments):
+    with pytest.raises(derive.DeriveError):
+        derive.generate(*arguments)

@@ -1,0 +1,165 @@
+import json
+import os
+import pty
+import select
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from lmm_moments.cli import app, generate
+from tests.oracles import load
+
+TRUE, FALSE = "E[S(1)] = 0", "E[S(2)] = l gamma_b(2)"
+
+
+def run(*arguments, status=0, **options):
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False, **options)
+    assert result.exit_code == status, result.output
+    return result
+
+
+def test_derive():
+    assert run("derive", 5).stdout.count("Smallest group size: 5") == 2
+    assert "lim N Var" in run("derive", 4, "--variance").stdout
+    assert "Linear system" in run("derive", 4, "--steps", "--method", "cox_hall").stdout
+    assert run("derive", "gamma_b(2)*gamma_eps(2)", "--format", "latex").stdout.startswith(
+        r"\begin{align}"
+    )
+    equations = json.loads(run("derive", 3, "--format", "json", "--variance").stdout)["equations"]
+    assert [each["target"] for each in equations] == ["gamma_eps(3)", "gamma_b(3)"]
+
+
+def test_verify(tmp_path):
+    assert run("verify", f"-{TRUE}").stdout.startswith("True")
+    assert "Counterexample" in run("verify", FALSE, status=1).stdout
+    assert json.loads(run("verify", FALSE, "--format", "json", status=1).stdout)["holds"] is False
+    assert "3 are errata, 0 fail" in run("verify", "--paper").stdout
+    path = tmp_path / "claims.txt"
+    path.write_text(f"# two claims\n{TRUE}  # easy\n\n{FALSE}\n", encoding="utf-16")
+    assert "Line 4. False" in run("verify", "--file", path, status=1).stdout
+    result = run("verify", "--file", "-", input=f"E[ = 1\n{TRUE}", status=2)
+    assert "line 1, column 4" in result.stderr
+    assert "1 true, 0 false, 1 not understood" in result.stdout
+
+
+def test_generate_replaces_a_file_only_with_force(tmp_path):
+    path = tmp_path / "moments.py"
+    path.write_text("mine")
+    assert "--force" in run("generate", "--output", path, status=2).stderr
+    assert path.read_text() == "mine"
+    run("generate", "--max-order", 10, "--output", path, "--force")
+    assert load(path.read_text())["error_moment_10"]([0] * 10, [1] * 10) == 0
+    run("generate", "--output", tmp_path / "moments.R")
+    assert "<- function" in (tmp_path / "moments.R").read_text()
+
+
+def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch):
+    def fill_the_disk(self, content):
+        self.write_text("half")
+        raise OSError(28, "No space left on device")
+
+    path = tmp_path / "moments.py"
+    path.write_text("mine")
+    monkeypatch.setattr(Path, "write_bytes", fill_the_disk)
+    assert "No space" in run("generate", "--output", path, "--force", status=2).stderr
+    assert [(x.name, x.read_text()) for x in tmp_path.iterdir()] == [("moments.py", "mine")]
+
+
+def test_check_finds_stale_code_and_package_mends_it(tmp_path, monkeypatch):
+    copy = shutil.copytree(generate.PACKAGE, tmp_path / "generated")
+    monkeypatch.setattr(generate, "PACKAGE", copy)
+    (copy / "efficient.py").write_text("stale")
+    assert "efficient.py" in run("generate", "--package", "--check", status=1).stdout
+    run("generate", "--package")
+    run("generate", "--package", "--check")
+
+
+def test_fit(frame, tmp_path):
+    assert "15,737 rows" in run("fit", "--example", "--plot", tmp_path / "a.png").stdout
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+    assert "--force" in run("fit", "--example", "--plot", tmp_path / "a.png", status=2).stderr
+    arguments = "fit", "-", "y ~ x + (1|g)", "--max-order", 5, "--format"
+    record = json.loads(run(*arguments, "json", input=frame.to_csv()).stdout)
+    table = run(*arguments, "csv", input=frame.to_csv()).stdout
+    assert f"error,moment_5,{record['error']['moments']['5']['value']!r}," in table
+
+
+def test_simulate():
+    arguments = "simulate", "--effect", "gamma", "--groups", 20, "--sizes", 5, "--replications", 9
+    text = run(*arguments, "--method", "cox_hall", "--method", "efficient").stdout
+    assert max(map(len, text.splitlines())) <= 80
+    assert text.count("effect4") == 2
+    assert json.loads(run(*arguments, "--format", "json").stdout)["groups"] == 20
+    assert (
+        len(run("simulate", "--paper", "--replications", 2, "--format", "csv").stdout.split()) == 91
+    )
+
+
+def test_a_study_shows_progress_on_a_terminal_and_stops_cleanly_on_ctrl_c():
+    terminal, child_side = pty.openpty()
+    command = [
+        sys.executable,
+        "-m",
+        "lmm_moments",
+        "simulate",
+        "--replications",
+        "99999",
+        "--jobs",
+        "2",
+    ]
+    process = subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=child_side,
+        env={**os.environ, "TERM": "xterm"},
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    shown = b""
+    try:
+        while b" 2%" not in shown and select.select([terminal], [], [], 60)[0]:
+            shown += os.read(terminal, 65536)
+        os.killpg(process.pid, signal.SIGINT)
+        output, _ = process.communicate(timeout=60)
+        while select.select([terminal], [], [], 0.5)[0]:
+            shown += os.read(terminal, 65536)
+    finally:
+        process.kill()
+        os.close(terminal)
+        os.close(child_side)
+    assert (process.returncode, output) == (130, b"")
+    assert b"Simulating" in shown
+    assert shown.strip().endswith(b"Interrupted.")
+    assert b"Traceback" not in shown
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ("derive", 33),
+        ("derive", "gamma_b(2)^2"),
+        ("derive", 4, "--method", "cox_hall", "--variance"),
+        ("derive", 20, "--steps"),
+        ("verify",),
+        ("verify", "E[x] = 1"),
+        ("verify", "--file", "absent.txt"),
+        ("generate", "--max-order", 1),
+        ("generate", "--package", "--max-order", 9),
+        ("generate", "--output", "absent/moments.py"),
+        ("generate", "--output", ".", "--force"),
+        ("fit",),
+        ("fit", "absent.csv", "y ~ (1|g)"),
+        ("fit", "--example", "--plot", "a.doc"),
+        ("simulate", "--paper", "--groups", 9),
+        ("simulate", "--effect", "cauchy"),
+    ],
+    ids=lambda arguments: " ".join(map(str, arguments)),
+)
+def test_bad_input_exits_2_with_a_message_and_no_result(arguments):
+    result = run(*arguments, status=2)
+    assert (result.stdout, "Error" in result.stderr) == ("", True)

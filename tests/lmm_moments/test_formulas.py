@@ -1,0 +1,129 @@
+import numpy as np
+import pytest
+
+from lmm_moments import InputError, fit, fit_arrays
+from tests.oracles import figures
+
+
+@pytest.mark.parametrize(
+    ("formula", "groups"),
+    [
+        ("y ~ x + z + (1 | g)", None),
+        ("y~(1|g)+x+z", None),
+        ("y ~ x + ( 1|`g` )\n + z", None),
+        ("y ~ 1 + x + z", "g"),
+        ("Y ~ X + z + (1 | G)", None),
+        ("y ~ . - kind + (1 | g)", None),
+        ("y ~ x*z - x:z + (1 | g)", "g"),
+    ],
+)
+def test_ways_to_write_one_model(frame, formula, groups):
+    expected = figures(fit_arrays(frame.y, frame[["x", "z"]], frame.g))
+    np.testing.assert_allclose(figures(fit(formula, frame, groups)), expected, rtol=1e-10)
+
+
+def test_groups_may_be_values_or_pairs(frame):
+    frame = frame.assign(a=frame.g // 11, b=frame.g % 11)
+    expected = figures(fit("y ~ x", frame, groups=frame.g.tolist()))
+    np.testing.assert_allclose(figures(fit("y ~ x + (1 | a:b)", frame)), expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["`body mass (g)`", "`a.b`", "a.b", "`2nd`", "C", "yield", "scale", "`a|b~c`", "größe", "I"],
+)
+def test_awkward_names(frame, name):
+    plain = name.strip("`")
+    for column, template in (
+        ("x", "y ~ {0} + I({0}^2) + (1|g)"),
+        ("y", "{} ~ x + (1|g)"),
+        ("g", "y ~ (1|{})"),
+    ):
+        result = fit(template.format(name), frame.rename(columns={column: plain}))
+        np.testing.assert_array_equal(figures(result), figures(fit(template.format(column), frame)))
+    assert plain in fit(f"y ~ {name} + (1|g)", frame.rename(columns={"x": plain})).coefficients
+
+
+def test_r_habits_have_rs_meaning(frame):
+    frame = frame.assign(w=np.exp(frame.z), n=frame.index % 3, y=frame.y - frame.y.min() + 1)
+    result = fit("log(y) ~ log(w) + I(x^2) + factor(n) + (1|g)", frame)
+    X = np.column_stack([frame.z, frame.x**2, frame.n == 1, frame.n == 2])
+    np.testing.assert_allclose(figures(result), figures(fit_arrays(np.log(frame.y), X, frame.g)))
+    assert list(result.coefficients)[1:] == ["log(w)", "I(x^2)", "factor(n)[T.1]", "factor(n)[T.2]"]
+
+
+@pytest.mark.parametrize(
+    ("terms", "count"),
+    [
+        ("kind * x", 5),
+        ("(x + z)^2", 3),
+        ("C(kind, contr.sum)", 2),
+        ("C(kind, contr.treatment(base='c'))", 2),
+        ("as.factor(g % 2)", 1),
+        ("bs(x, df=4)", 4),
+        ("scale(x):kind", 3),
+        ("I((x > 0) | (z > 0))", 1),
+        ("I(kind == 'a')", 1),
+        ("{x * np.pi}", 1),
+    ],
+)
+def test_formulaic_features_work(frame, terms, count):
+    assert len(fit(f"y ~ {terms} + (1|g)", frame).coefficients) == count + 1
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("y ~ x + (x | g)", "one random intercept"),
+        ("y ~ x + (1 + x | g)", "one random intercept"),
+        ("y ~ x + (1 || g)", "one random intercept"),
+        ("y ~ (1 | g) + (1 | kind)", "one random intercept"),
+        ("y ~ x + (1 | kind/g)", "one random intercept"),
+        ("y ~ x * (1 | g)", "one random intercept"),
+        ("y ~ x | g", "one random intercept"),
+        ("y ~ x", "name the groups"),
+        ("y ~ 0 + x + (1 | g)", "needs its intercept"),
+        ("y ~ (1 | g) + x - 1", "needs its intercept"),
+        ("y ~ knid + (1 | g)", "did you mean 'kind'"),
+        ("y ~ x + (1 | school)", "no column 'school'; the columns are"),
+        ("kind ~ x + (1 | g)", "'kind' must be numeric, but row 0"),
+        ("y ~ x + x^2 + (1 | g)", r"I\(x\^2\)"),
+        ("y ~ body mass + (1 | g)", "backticks"),
+        ("y ~ 2nd + (1 | g)", "backticks"),
+        ("y ~ (x + (1 | g)", "unmatched"),
+        ("y ~ lg(x) + (1 | g)", "'lg' is not defined"),
+        ("y ~ x + + * + (1 | g)", "cannot evaluate"),
+        ("y = x", "reads like"),
+        ("", "reads like"),
+        ("y ~ factor(x) + (1 | g)", r"past the limit of 200; 'factor\(x\)'"),
+        ("y ~ " + "*".join(f"I(x^{k})" for k in range(30)) + " + (1|g)", "past the limit"),
+    ],
+)
+def test_a_bad_formula_says_what_is_wrong(frame, formula, message):
+    with pytest.raises(InputError, match=message):
+        fit(formula, frame)
+
+
+def test_one_stray_word_does_not_become_dummy_columns(frame):
+    frame = frame.astype({"x": object})
+    frame.loc[12, "x"] = "unknown"
+    with pytest.raises(InputError, match=r"'x' is mostly numbers, but row 12 .*'unknown'"):
+        fit("y ~ x + (1|g)", frame)
+    with pytest.raises(InputError, match=r"'x' must be numeric, but row 12 .*'unknown'"):
+        fit("x ~ y + (1|g)", frame)
+
+
+def test_a_numeric_id_read_as_text_is_refused_with_the_cause(frame):
+    with pytest.raises(InputError, match="'id' holds numbers as text"):
+        fit("y ~ id + (1|g)", frame.assign(id=frame.index.astype(str)))
+
+
+def test_dates_are_not_silently_categories(frame):
+    frame["day"] = np.datetime64("2020-01-01") + frame.index.to_numpy() % 9
+    with pytest.raises(InputError, match="turn them into numbers"):
+        fit("y ~ day + (1|g)", frame)
+
+
+def test_a_header_is_never_run(frame):
+    result = fit("y ~ . + (1|g)", frame.rename(columns={"x": "I(1/0)", "z": "` + exit() + `"}))
+    assert {"I(1/0)", "` + exit() + `"} <= result.coefficients.keys()

@@ -1,0 +1,141 @@
+from math import factorial, perm
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from lmm_moments import Estimate, InputError, fit_arrays
+from tests.oracles import brute_distinct_average, figures, grouped_data
+
+
+@pytest.mark.parametrize("method", ["efficient", "first_step", "cox_hall"])
+def test_standard_errors_agree_with_a_jackknife_over_groups(method):
+    sizes = np.random.default_rng(0).integers(1, 9, 700)
+    y, X, groups = grouped_data(1, sizes)
+    X[:, 0] += 3 + sizes[groups] / 4  # so that the slopes' errors move the groups that count
+    X = np.column_stack([X, X[:, 0] + groups % 3, groups % 2])
+
+    def values(kept):
+        result = fit_arrays(y[kept], X[kept], groups[kept], method=method)
+        parts = (result.effect, result.error)
+        shapes = ((*x.moments.values(), x.skewness, x.excess_kurtosis) for x in parts)
+        return [*result.coefficients.values(), *(x for shape in shapes for x in shape)]
+
+    left_out = np.array([[x.value for x in values(groups != g)] for g in range(len(sizes))])
+    jackknife = np.sqrt((len(sizes) - 1) * left_out.var(axis=0))
+    # The jackknife of a ratio has a second-order term, which skewed data make visible.
+    tolerances = [0.01] * 5 + [0.03, 0.03, 0.03, 0.15, 0.15] * 2
+    ratios = [x.std_error for x in values(groups >= 0)] / jackknife
+    np.testing.assert_array_less(np.abs(ratios - 1), tolerances)
+
+
+def test_without_covariates_the_influence_is_the_kernel_less_a_multiple_of_the_mean():
+    y, _, groups = grouped_data(2, [4] * 50, covariates=0)
+    rows = (y - y.mean()).reshape(50, 4)
+    second, third = (
+        np.array([float(brute_distinct_average(x, [1] * k)) for x in rows]) for k in (2, 3)
+    )
+    influence = third - 3 * second.mean() * rows.mean(axis=1)
+    found = fit_arrays(y, None, groups).effect.moments[3].std_error
+    assert found == pytest.approx(stats.sem(influence))
+
+
+def test_asymptotic_errors_are_the_papers():
+    y, X, groups = grouped_data(3, [30] * 400)
+    result = fit_arrays(y, X, groups, range(2, 9), variance="asymptotic")
+    for component, count in ((result.error, 12_000), (result.effect, 400)):
+        g = {k: estimate.value for k, estimate in component.moments.items()}
+        limits = [
+            g[4] - g[2] ** 2,
+            g[6] - g[3] ** 2 - 6 * g[2] * g[4] + 9 * g[2] ** 3,
+            g[8] - g[4] ** 2 - 8 * g[3] * g[5] + 16 * g[2] * g[3] ** 2,
+        ]
+        found = [component.moments[k].std_error ** 2 * count for k in (2, 3, 4)]
+        assert found == pytest.approx(limits)
+    intercept = result.coefficients["Intercept"].std_error
+    assert intercept**2 == pytest.approx(result.effect.moments[2].value / 400)
+
+
+def test_in_large_groups_the_two_kinds_of_error_agree():
+    y, X, groups = grouped_data(4, [200] * 1000)
+    limit, influence = (
+        figures(fit_arrays(y, X, groups, variance=kind))[:, 1]
+        for kind in ("asymptotic", "influence")
+    )
+    np.testing.assert_allclose(limit, influence, rtol=0.1)
+
+
+def test_in_groups_of_four_the_papers_errors_are_too_small_and_a_note_says_so():
+    y = np.random.default_rng(5).normal(size=(20_000, 4)).ravel()
+    groups = np.arange(len(y)) // 4
+    y += 0.3 * np.random.default_rng(6).normal(size=20_000)[groups]
+    limit, influence = (
+        fit_arrays(y, None, groups, variance=x) for x in ("asymptotic", "influence")
+    )
+    ratio = limit.error.moments[3].std_error / influence.error.moments[3].std_error
+    assert ratio == pytest.approx(np.sqrt(6 / 16), rel=0.1)
+    assert any("paper's limits" in note for note in limit.notes)
+
+
+def test_the_statistics_are_the_textbook_ones():
+    y, _, groups = grouped_data(6, [5] * 40, covariates=0)
+    result, rows = fit_arrays(y, None, groups), y.reshape(40, 5)
+    effect2, error2 = result.effect.moments[2].value, result.error.moments[2].value
+    fisher = {3: 6 * 5 / (4 * 3), 4: 24 * 5 * 6 / (4 * 3 * 2)}
+    for k, part in ((3, "skewness"), (4, "kurtosis")):
+        mean = np.mean([stats.kstat(row, k) for row in rows])
+        z = mean / np.sqrt(fisher[k] * error2**k / 40)
+        assert getattr(result.error.normality, part).statistic == pytest.approx(z)
+        variance = factorial(k) * sum(
+            special.comb(k, r) * effect2 ** (k - r) * error2**r / perm(5, r) for r in range(k + 1)
+        )
+        z = (result.effect.moments[k].value - 3 * effect2**2 * (k == 4)) / np.sqrt(variance / 40)
+        test = getattr(result.effect.normality, part)
+        assert (test.statistic, test.p_value) == pytest.approx((z, 2 * stats.norm.sf(abs(z))))
+    joint = result.error.normality
+    assert joint.p_value == pytest.approx(stats.chi2.sf(joint.statistic, 2))
+
+
+@pytest.mark.parametrize("skewed", ["effect", "error"])
+def test_each_test_sees_its_own_component_only(skewed):
+    random, rejected = np.random.default_rng(7), []
+    groups = np.repeat(np.arange(200), 6)
+    draw = {x: random.exponential if x == skewed else random.normal for x in ("effect", "error")}
+    for _ in range(400):
+        result = fit_arrays(
+            draw["effect"](size=200)[groups] + draw["error"](size=1200), None, groups
+        )
+        rejected.append([getattr(result, name).normality.p_value < 0.05 for name in draw])
+    for name, rate in zip(draw, np.mean(rejected, axis=0), strict=True):
+        assert rate > 0.95 if name == skewed else 0.015 < rate < 0.09
+
+
+def test_one_group_at_an_order_gives_no_standard_error():
+    result = fit_arrays(*grouped_data(8, [3] * 60 + [4]))
+    assert np.isfinite(result.error.moments[4].value)
+    assert np.isnan(result.error.moments[4].std_error)
+    assert np.isnan(result.effect.normality.p_value)
+    assert any("Only 1 group at order 4" in note for note in result.notes)
+
+
+def test_intervals():
+    assert Estimate(1, 2, 9).conf_int(0.9) == pytest.approx(stats.norm(1, 2).interval(0.9))
+    with pytest.raises(InputError, match="between 0 and 1"):
+        Estimate(1, 2, 9).conf_int(95)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"orders": [1]},
+        {"orders": [33]},
+        {"orders": 4},
+        {"orders": [2.5]},
+        {"method": "reml"},
+        {"variance": "asymptotic", "method": "cox_hall"},
+        {"variance": "asymptotic", "orders": [17]},
+    ],
+)
+def test_bad_options_are_refused(options):
+    with pytest.raises(InputError):
+        fit_arrays(*grouped_data(0, [4] * 9), **options)

@@ -1,0 +1,96 @@
+import json
+from math import inf, sqrt
+
+import numpy as np
+import pytest
+from distributed import LocalCluster
+from scipy import stats
+
+from lmm_moments import InputError, simulate, simulate_paper
+from lmm_moments.simulation.laws import Law
+from lmm_moments.simulation.performance import Performance
+
+STUDY = {
+    "effect": "gamma",
+    "groups": 1500,
+    "replications": 60,
+    "methods": ["efficient", "cox_hall"],
+}
+
+
+def test_a_seed_fixes_every_figure_on_any_back_end():
+    alone = simulate(**STUDY).to_dict()
+    assert simulate(**STUDY, jobs=2).to_dict() == alone
+    assert simulate(**STUDY, seed=1).to_dict()["results"] != alone["results"]
+    with LocalCluster(2, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as cluster:
+        assert simulate(**STUDY, scheduler=cluster.scheduler_address).to_dict() == alone
+        assert cluster.scheduler.n_tasks > 0
+
+
+def test_the_papers_tables_are_reproduced():
+    rows = simulate_paper(jobs=2).tidy()
+    assert len(rows) == 90
+    assert (rows.z.abs() <= 3).sum() >= 87
+    slope = rows[rows.quantity == "x1"]
+    assert (slope.sd / slope.paper_sd).between(0.85, 1.15).all()
+
+
+def test_the_printed_group_sizes_do_not_fit():
+    rows = simulate_paper("poisson(5)", replications=150).tidy().query("quantity == 'x1'")
+    assert (rows.sd / rows.paper_sd).mean() > 1.3
+
+
+def test_scipy_laws_are_centred_and_give_their_true_moments():
+    study = simulate(
+        stats.poisson(2), stats.uniform(5, 2), 300, stats.randint(4, 7), replications=99
+    )
+    rows = study.tidy().set_index("quantity")
+    assert rows.true[["effect2", "effect3", "effect4", "error4"]].tolist() == pytest.approx(
+        [2, 2, 14, 0.2]
+    )
+    assert ((rows["mean"] - rows.true).abs() < 4 * rows.mean_mcse + 0.02 * rows.true).all()
+    assert "poisson(2)" in study.summary()
+
+
+def test_a_moment_that_does_not_exist_has_no_error_or_coverage():
+    assert Law.of("t8").moment(8) == inf
+    record = simulate("t8", groups=30, sizes=9, orders=[8], replications=5).to_dict()
+    row = json.loads(json.dumps(record, allow_nan=False))["results"][-1]
+    assert (row["true"], row["rmse"], row["coverage"]) == (None, None, None)
+
+
+def test_performance_and_its_monte_carlo_errors():
+    estimates = np.random.default_rng(0).normal(1, 2, 40_000)
+    found = Performance.of(0, np.column_stack([estimates, estimates - 2, estimates + 2]))
+    expected = [2, 2 / 200, 2 / sqrt(80_000), sqrt(5), stats.norm.cdf(0.5) - stats.norm.cdf(-1.5)]
+    figures = [found.sd, found.mean_mcse, found.sd_mcse, found.rmse, found.coverage]
+    assert figures == pytest.approx(expected, rel=0.03)
+
+
+def test_samples_that_cannot_be_fitted_are_counted():
+    study = simulate(groups=3, sizes="poisson(2)", covariates=0, replications=50)
+    assert 0 < study.tidy().replications.max() < 50
+    assert "gave no estimate" in study.summary()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"effect": "cauchy"},
+        {"effect": stats.cauchy()},
+        {"error": stats.gamma},
+        {"error": 3},
+        {"sizes": "many"},
+        {"sizes": 1},
+        {"sizes": stats.norm(5)},
+        {"groups": 1},
+        {"methods": []},
+        {"replications": 1},
+        {"seed": -1},
+        {"jobs": 0},
+    ],
+    ids=lambda options: next(iter(options)),
+)
+def test_bad_settings_are_refused(options):
+    with pytest.raises(InputError):
+        simulate(**options)

@@ -1,0 +1,98 @@
+"""Slow, plain references that share no code with the packages."""
+
+from fractions import Fraction
+from itertools import permutations, product
+from math import comb, perm, prod
+
+import numpy as np
+import sympy
+
+from derive import S, gamma_b, gamma_eps, l
+
+EFFECT_LAW = {-2: Fraction(3, 5), 3: Fraction(2, 5)}
+ERROR_LAW = {-1: Fraction(5, 7), 1: Fraction(1, 7), 4: Fraction(1, 7)}
+
+
+def moment(law, order):
+    return sum(chance * value**order for value, chance in law.items())
+
+
+def outcomes(size):
+    """Every group of `size` rows under the two laws, with its probability."""
+    for effect, chance in EFFECT_LAW.items():
+        for errors in product(ERROR_LAW, repeat=size):
+            yield [effect + error for error in errors], chance * prod(map(ERROR_LAW.get, errors))
+
+
+def on_rows(statistic, size):
+    """The statistic as an exact function of one group's rows."""
+    powers = sorted(int(atom.args[0]) for atom in statistic.atoms(S))
+    terms = sympy.Poly(statistic.subs(l, size), *map(S, powers)).terms()
+    terms = [(exponents, Fraction(int(value.p), int(value.q))) for exponents, value in terms]
+
+    def evaluate(rows):
+        sums = [sum(row**r for row in rows) for r in powers]
+        return sum(value * prod(map(pow, sums, exponents)) for exponents, value in terms)
+
+    return evaluate
+
+
+def enumerated_mean(statistic, size):
+    evaluate, totals = on_rows(statistic, size), {}
+    for rows, chance in outcomes(size):
+        key = tuple(sorted(rows))
+        totals[key] = totals.get(key, 0) + chance
+    return sum(chance * evaluate(rows) for rows, chance in totals.items())
+
+
+def under_the_laws(expression, size=None):
+    laws = {gamma_b: EFFECT_LAW, gamma_eps: ERROR_LAW}
+    atoms = expression.atoms(gamma_b, gamma_eps)
+    values = {atom: moment(laws[atom.func], int(atom.args[0])) for atom in atoms}
+    value = expression.subs({**values, l: size or l})
+    return Fraction(int(value.p), int(value.q))
+
+
+def brute_distinct_average(rows, powers):
+    total = sum(prod(map(pow, chosen, powers)) for chosen in permutations(rows, len(powers)))
+    return Fraction(total) / perm(len(rows), len(powers))
+
+
+def hook_average(rows, first, order):
+    """U[first, 1, ..., 1], by handing the powers out to distinct rows one row at a time."""
+    ones = order - first
+    plain, marked = [1] + [0] * ones, [0] * (ones + 1)
+    for row in rows:
+        for n in range(ones, -1, -1):
+            marked[n] += plain[n] * row**first + (n and n * marked[n - 1] * row)
+            plain[n] += n and n * plain[n - 1] * row
+    return Fraction(marked[ones]) / perm(len(rows), ones + 1)
+
+
+def efficient_kernels(rows, order):
+    """Exact (error, effect) kernels: the binomial expansion of (e - b)^k, and U[1, ..., 1]."""
+    rows = list(map(Fraction, rows))
+    hooks = {first: hook_average(rows, first, order) for first in range(1, order + 1)}
+    error = sum((-1) ** (order - r) * comb(order, r) * hooks[max(r, 1)] for r in range(order + 1))
+    return error, hooks[1]
+
+
+def load(source):
+    names = {}
+    exec(source, names)
+    return names
+
+
+def grouped_data(seed, sizes, covariates=2):
+    """A skewed sample: y, X and the groups."""
+    random = np.random.default_rng(seed)
+    groups = np.repeat(np.arange(len(sizes)), sizes)
+    X = random.normal(size=(len(groups), covariates))
+    X += random.normal(size=(len(sizes), covariates))[groups]
+    noise = random.gamma(4, 0.5, len(sizes))[groups] + random.gamma(3, 0.5, len(groups))
+    return X @ np.arange(1, covariates + 1) + noise, X, groups
+
+
+def figures(result):
+    """Every number of a fit, in one array."""
+    return result.tidy().drop(columns=["component", "term"]).to_numpy(float, na_value=np.nan)
