@@ -123,13 +123,22 @@ def _fill(pieces: Iterable[str], width: int, measure: Callable[[str], int]) -> l
 
 
 def _cut(piece: str) -> list[str]:
-    """Cut a long term before its inner signs and brackets, but never inside braces."""
+    """Cut a long term between its factors or, failing that, inside one. Never inside braces."""
+    words = re.split(r"(?<![-+=/]) ", piece)
+    factors = _rejoin(words, ["{}", "()"])
+    if len(factors) > 1:
+        return factors
+    terms = _rejoin(re.split(r" (?=[-+] )", piece), ["{}"])
+    return terms if len(terms) > 1 else _rejoin(words, ["{}"])
+
+
+def _rejoin(words: list[str], brackets: list[str]) -> list[str]:
     parts: list[str] = []
-    for part in re.split(r"(?<![-+=/]) (?=[-+/] |\(|[A-Za-z\\])", piece):
-        if parts and parts[-1].count("{") > parts[-1].count("}"):
-            parts[-1] += f" {part}"
+    for word in words:
+        if parts and any(parts[-1].count(pair[0]) > parts[-1].count(pair[1]) for pair in brackets):
+            parts[-1] += f" {word}"
         else:
-            parts.append(part)
+            parts.append(word)
     return parts
 
 

@@ -93,7 +93,7 @@ class Text:
 class Latex(Text):
     """Needs amsmath alone. Brackets are plain, so that a line may break inside them."""
 
-    _LONGEST_FRACTION = 90
+    _LONGEST_FRACTION = 65
 
     def base(self, node: Node) -> str:
         has_superscript = isinstance(node, Name) and "^" in self(node)

@@ -4,8 +4,9 @@ A rectangle turns every sum over a group into a dense matrix product, and a bloc
 to stay in the processor's cache while it is worked on.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, Self
 
@@ -52,16 +53,23 @@ class Grouping:
         by_size = np.argsort(sizes.astype(np.min_scalar_type(sizes.max())), kind="stable")
         return cls(edges.take(by_size), sizes.take(by_size), rows)
 
-    def blocks(self, max_rows: int) -> Iterator[tuple[slice, Indices]]:
-        """Some groups of one size, and their rows as a matrix with a column for each group."""
-        changes = np.flatnonzero(self.sizes[1:] != self.sizes[:-1]) + 1
-        for first, last in pairwise([0, *changes.tolist(), len(self.sizes)]):
-            size = int(self.sizes[first])
-            step = max(max_rows // size, 1)
-            for start in range(first, last, step):
-                groups = slice(start, min(start + step, last))
-                places = np.arange(size)[:, None] + self.starts[groups]
-                yield groups, places if self.rows is None else self.rows.take(places)
+    def blocks(self, max_rows: int) -> list[slice]:
+        """Runs of groups of one size, each of about `max_rows` rows at most."""
+        runs = []
+        for first, last in pairwise(size_changes(self.sizes)):
+            step = max(max_rows // int(self.sizes[first]), 1)
+            runs += [slice(start, min(start + step, last)) for start in range(first, last, step)]
+        return runs
+
+    def rows_of(self, block: slice) -> Indices:
+        """A matrix with a column for each group."""
+        places = np.arange(self.sizes[block.start])[:, None] + self.starts[block]
+        return places if self.rows is None else self.rows.take(places)
+
+
+def size_changes(sizes: NDArray[Any]) -> list[int]:
+    """Where each run of equal sizes starts, and where the last one ends."""
+    return [0, *(np.flatnonzero(sizes[1:] != sizes[:-1]) + 1).tolist(), len(sizes)]
 
 
 @dataclass(frozen=True)
@@ -81,21 +89,42 @@ def centre(sample: Sample) -> Centred:
     width = sample.X.shape[1] + 1
     origin = np.append(sample.X[0], sample.y[0])
     means = np.empty((width, len(grouping.sizes)))
-    blocks = []
-    for groups, rows in grouping.blocks(max(_BLOCK_CELLS // width, 4 * width)):
-        block = np.empty((width, *rows.shape))
-        for variable, column in zip(block, [*sample.X.T, sample.y], strict=True):
-            variable[...] = column[rows]
+    gather = _gatherer(sample)
+    runs, blocks = grouping.blocks(max(_BLOCK_CELLS // width, 4 * width)), {}
+    # Blocks of different sizes interleave in the data; visit neighbours while they are in cache.
+    for groups in sorted(runs, key=lambda run: grouping.starts[run.stop - 1]):
+        block = blocks[groups.start] = gather(grouping.rows_of(groups))
         # Centre twice: on the first row, which is exact for a constant, and then on the mean.
         first = block[:, 0].copy()
         block -= first[:, None]
         remainder = group_means(block)
         block -= remainder[:, None]
         means[:, groups] = (first - origin[:, None]) + remainder
-        blocks.append(block)
-    return Centred(grouping.sizes.astype(np.float64), origin, means, blocks)
+    sizes = grouping.sizes.astype(np.float64)
+    return Centred(sizes, origin, means, [blocks[run.start] for run in runs])
+
+
+def _gatherer(sample: Sample) -> Callable[[Indices], Floats]:
+    """Copy rows into a block. `take` is much faster than indexing, but needs flat arrays."""
+    X = sample.X if sample.X.flags.forc else np.ascontiguousarray(sample.X)
+    cells, y = X.ravel(order="K"), np.ascontiguousarray(sample.y)
+    row_step, column_step = (X.shape[1], 1) if X.flags.c_contiguous else (1, len(X))
+
+    def gather(rows: Indices) -> Floats:
+        block = np.empty((X.shape[1] + 1, *rows.shape))
+        y.take(rows, out=block[-1], mode="clip")  # "clip" spares a buffer; no index is out of range
+        rows = rows * row_step
+        for column, variable in enumerate(block[:-1]):
+            cells[column * column_step :].take(rows, out=variable, mode="clip")
+        return block
+
+    return gather
 
 
 def group_means(block: Floats) -> Floats:
-    size = block.shape[-2]
-    return np.full(size, 1 / size) @ block
+    return _equal_weights(block.shape[-2]) @ block
+
+
+@lru_cache(maxsize=32)
+def _equal_weights(size: int) -> Floats:
+    return np.full(size, 1 / size)

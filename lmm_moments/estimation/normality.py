@@ -6,8 +6,6 @@ for skewness and kurtosis are then uncorrelated, so their squares add to a chi-s
 
 from math import erfc, exp, nan, sqrt
 
-import numpy as np
-
 from lmm_moments.estimation.moments import Moments
 from lmm_moments.generated import normality as generated
 from lmm_moments.results.records import Normality, Test
@@ -41,5 +39,5 @@ def _z(moments: Moments, component: str, order: int) -> float:
     for _, size, m in moments.residuals.chunks(first):
         weight = size if by_row else 1.0
         total += (weight * score(size, m, effect)).sum()
-        variance += np.mean(weight * weight * null_variance(size, error, effect)) * len(m[1])
+        variance += (weight**2 * null_variance(size, error, effect)).sum() * len(m[1]) / size.size
     return float(total / sqrt(variance))

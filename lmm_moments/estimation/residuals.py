@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from math import log2, sqrt
 
 import numpy as np
 
-from lmm_moments.estimation.groups import Centred, Floats, group_means
+from lmm_moments.estimation.groups import Centred, Floats, group_means, size_changes
 from lmm_moments.estimation.regression import Regression
 
-_GROUPS_AT_ONCE = 16_384
+_GROUPS_AT_ONCE = 24_000
 _KEPT_FOR_PLOTS = 50_000
 
 
@@ -27,18 +29,27 @@ class Residuals:
     """Residuals about their group's mean, in the data's units; thinned if there are many."""
 
     def first_of_size(self, min_size: int) -> int:
-        return int(np.searchsorted(self.sizes, min_size))
+        return int(self.sizes.searchsorted(min_size))
 
     def chunks(self, first: int) -> Iterator[tuple[slice, Floats, dict[int, Floats]]]:
         """The groups from `first` on, in cache-sized runs, with the arguments of a kernel.
 
         A run of one size gets a scalar, so that its coefficients are computed once.
         """
-        for start in range(first, len(self.sizes), _GROUPS_AT_ONCE):
-            groups = slice(start, start + _GROUPS_AT_ONCE)
-            sizes = self.sizes[groups]
-            m = {r: moment[groups] for r, moment in self.m.items()}
-            yield groups, sizes[0] if sizes[0] == sizes[-1] else sizes, m
+        for start, stop in pairwise([first, *(cut for cut in self._cuts if cut > first)]):
+            sizes = self.sizes[start:stop]
+            m = {r: moment[start:stop] for r, moment in self.m.items()}
+            yield slice(start, stop), sizes[0] if sizes[0] == sizes[-1] else sizes, m
+
+    @cached_property
+    def _cuts(self) -> list[int]:
+        """Each common size gets runs of its own; rare sizes share theirs."""
+        cuts = {*range(0, len(self.sizes), _GROUPS_AT_ONCE), len(self.sizes)}
+        for first, last in pairwise(size_changes(self.sizes)):
+            if last - first > _GROUPS_AT_ONCE // 4:
+                cuts = {cut for cut in cuts if not first < cut < last}
+                cuts |= {*range(first, last, _GROUPS_AT_ONCE), last}
+        return sorted(cuts)
 
 
 def summarize(data: Centred, regression: Regression, order: int) -> Residuals:

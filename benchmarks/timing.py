@@ -1,0 +1,63 @@
+"""Time two pieces of work in turn, and state their ratio against a target."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from statistics import median
+from timeit import Timer
+
+from sympy.core.cache import clear_cache
+
+Work = Callable[[], object]
+
+HEADING = "| work | ours | beside | theirs | ratio | target | met |\n|---|--:|---|--:|--:|---|---|"
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    ours: float
+    beside: str
+    theirs: float
+    faster: float | None = None
+    at_most: float | None = None
+    unit: str = "s"
+
+    def __str__(self) -> str:
+        ratio, target, met = self.ours / self.theirs, "", ""
+        figure = f"{ratio:.2f} times"
+        if self.faster:
+            figure, target = f"{1 / ratio:,.1f} times faster", f"{self.faster:g} times faster"
+            met = "yes" if 1 / ratio >= self.faster else "NO"
+        elif self.at_most:
+            target, met = f"at most {self.at_most:g}", "yes" if ratio <= self.at_most else "NO"
+        ours, theirs = (f"{value:.3g} {self.unit}" for value in (self.ours, self.theirs))
+        return f"| {self.work} | {ours} | {self.beside} | {theirs} | {figure} | {target} | {met} |"
+
+
+def seconds(*works: Work, rounds: int = 5) -> list[float]:
+    """Each one's median time. They take turns, so that a drift in the machine hits all alike.
+
+    In each turn, as with `timeit`, short work is repeated until it fills 0.2 seconds.
+    """
+    turns = [[Timer(work).autorange() for work in works] for _ in range(rounds)]
+    return [median(total / calls for calls, total in each) for each in zip(*turns, strict=True)]
+
+
+def cold(work: Work) -> Work:
+    """The work with SymPy's cache, and every cache in `derive`, emptied first."""
+    caches = [
+        value
+        for name, module in list(sys.modules.items())
+        if name.startswith("derive.")
+        for value in vars(module).values()
+        if hasattr(value, "cache_clear")
+    ]
+
+    def run() -> object:
+        clear_cache()
+        for cache in caches:
+            cache.cache_clear()
+        return work()
+
+    return run
