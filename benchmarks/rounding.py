@@ -23,7 +23,7 @@ def exact_kernels(values: Any, order: int) -> tuple[Fraction, Fraction]:
     def hook(first: int) -> Fraction:
         ones = order - first
         total = sum((-1) ** n * sums[first + n] * elementary[ones - n] for n in range(ones + 1))
-        return total * factorial(ones) / perm(len(rows), ones + 1)
+        return Fraction(total) * factorial(ones) / perm(len(rows), ones + 1)
 
     terms = ((-1) ** (order - r) * comb(order, r) * hook(max(r, 1)) for r in range(order + 1))
     return sum(terms, Fraction(0)), hook(1)

@@ -25,9 +25,11 @@ class Row:
 
     def __str__(self) -> str:
         ratio, target, met = self.ours / self.theirs, "", ""
-        figure = f"{ratio:.2f} times"
+        figure = (
+            f"{ratio:.2f} times" if self.at_most or ratio > 1 else f"{1 / ratio:,.1f} times faster"
+        )
         if self.faster:
-            figure, target = f"{1 / ratio:,.1f} times faster", f"{self.faster:g} times faster"
+            target = f"{self.faster:g} times faster" if self.faster > 1 else "faster"
             met = "yes" if 1 / ratio >= self.faster else "NO"
         elif self.at_most:
             target, met = f"at most {self.at_most:g}", "yes" if ratio <= self.at_most else "NO"

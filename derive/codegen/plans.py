@@ -16,8 +16,8 @@ KERNEL_PARAMETERS = ("size", "m")
 MOMENT_PARAMETERS = ("error", "effect")
 
 _ROUNDING = (
-    "Above order 16, a group with fewer than about twice as many rows as the order can lose most "
-    "of its digits to rounding."
+    "At these orders, a group with fewer than about twice as many rows as the order loses digits "
+    "to rounding: up to half of them at order 12, and most of them above order 20."
 )
 
 
@@ -66,7 +66,7 @@ class Plan:
             "distinct rows, and so on. To keep its digits, a kernel works from the group's mean "
             "m[1] and its moments m[2], m[3], ... about that mean. m2_3 is m2 cubed, and fall3 is "
             "(size - 1)(size - 2)(size - 3).",
-            *[_ROUNDING] * (max(self.orders) > 16),
+            *[_ROUNDING] * (max(self.orders) >= 12),
         ]
 
     @property

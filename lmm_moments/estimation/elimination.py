@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,11 +38,7 @@ def eliminate(pieces: Iterable[Floats], noise: Floats) -> Elimination:
     `noise` is the length that rounding alone could give each variable. Every threshold is
     relative, so the outcome does not depend on units.
     """
-    factor: Any = np.empty((0, len(noise)))
-    for piece in pieces:
-        factor = np.concatenate([factor, np.linalg.qr(piece.T, mode="r")])
-        if len(factor) > max(1000, 2 * len(noise)):
-            factor = np.linalg.qr(factor, mode="r")
+    factor = _triangular_factor(pieces, len(noise))
     weights, lengths = np.eye(len(noise)), np.zeros(len(noise))
     full_lengths = np.hypot.reduce(factor, axis=0, initial=0.0)
     floors = COLLINEAR * full_lengths
@@ -56,3 +51,19 @@ def eliminate(pieces: Iterable[Floats], noise: Floats) -> Elimination:
             factor[:, j + 1 :] -= np.outer(factor[:, j], slopes)
             weights[:, j + 1 :] -= np.outer(weights[:, j], slopes)
     return Elimination(weights, lengths, full_lengths)
+
+
+def _triangular_factor(pieces: Iterable[Floats], width: int) -> Floats:
+    """A short matrix with the same cross products as the pieces: their QR factors R, stacked."""
+    factor, upper = np.empty((0, width)), np.tri(width).T
+    for piece in pieces:
+        if len(factor) > max(1000, 2 * width):
+            factor = _r(factor.T, upper)
+        factor = np.concatenate([factor, _r(piece, upper)])
+    return factor
+
+
+def _r(piece: Floats, upper: Floats) -> Floats:
+    """The "raw" mode, with a mask made once, halves the cost of a small piece."""
+    packed = np.linalg.qr(piece.T, mode="raw")[0].T[: len(upper)]
+    return packed * upper[: len(packed)]

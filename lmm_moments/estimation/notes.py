@@ -14,7 +14,7 @@ from lmm_moments.results.records import Component, Estimate
 Components = Mapping[str, Component]
 
 FEW_GROUPS = 50
-_HIGHEST_SAFE_ORDER = 12
+_HIGHEST_SAFE_ORDER = 8
 
 
 def notes(
@@ -166,7 +166,7 @@ def _on_tails(components: Components) -> Iterator[str]:
         yield (
             f"The {' and the '.join(names)} look{'s' * (len(names) == 1)} skewed or heavy-tailed. "
             "Intervals for the kurtosis and for moments of order 4 and up then cover far less "
-            "than they claim (under 60% at a nominal 95%, for an exponential effect in 100 groups)."
+            "than they claim (about 60% at a nominal 95%, for an exponential effect in 100 groups)."
         )
 
 

@@ -71,7 +71,8 @@ def summarize(data: Centred, regression: Regression, order: int) -> Residuals:
             row[:] = group_means(power)
         np.einsum("vjg,jg->vg", block[:-1], deviations, out=summary[order - 1 :])
         summaries.append(summary)
-        kept.append(deviations.ravel()[::thinning] * unit if len(deviations) > 1 else [])
+        if len(deviations) > 1:
+            kept.append(deviations.ravel()[::thinning] * unit)
     table = np.concatenate(summaries[::-1], axis=1)
     table[order - 1 :] *= unit
     m = dict(enumerate([regression.mean_residuals / unit, *table[: order - 1]], start=1))

@@ -61,7 +61,7 @@ def missing_rows(columns: Floats, names: Sequence[str], place: Place = row_numbe
     """The rows that hold a NaN. An infinite value is an error, as is one too large to square."""
     flat = columns.ravel(order="K")
     with np.errstate(all="ignore"):
-        if flat @ flat < _LARGEST**2:  # one pass, and nothing allocated, in the usual case
+        if np.einsum("i,i", flat, flat) < _LARGEST**2:  # the usual case, in one pass
             return np.zeros(len(columns), dtype=bool)
     for row, column in np.argwhere(np.abs(columns) > _LARGEST)[:1]:
         value = columns[row, column]

@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint notebooks lab bench calibrate wheel-check
+
+demo: $(VENV)/.has-plot
+	$(BIN)/lmm-moments derive 5
+	mkdir -p build
+	$(BIN)/lmm-moments generate --max-order 5 --output build/moments.py --force
+	$(BIN)/lmm-moments fit --example --plot build/example.png --force
+
+test: $(VENV)/.has-test
+	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+notebooks: $(VENV)/.has-notebooks
+	PATH="$(abspath $(BIN)):$$PATH" jupyter nbconvert --to notebook --execute --inplace \
+		--ExecutePreprocessor.record_timing=False notebooks/*.ipynb
+
+lab: $(VENV)/.has-notebooks
+	PATH="$(abspath $(BIN)):$$PATH" jupyter lab notebooks
+
+bench: $(VENV)/.has-bench
+	$(BIN)/python -m benchmarks.speed
+
+calibrate: $(VENV)/.has-plot
+	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.rounding
+
+wheel-check: $(VENV)/.has-lint
+	bash .ci/wheel-check $(BIN)/python
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11+: set PYTHON=...")'
+	$(PYTHON) -m venv $(VENV)
+
+# One stamp for each extra, so that a target installs only what it needs, and only once.
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
