@@ -67,7 +67,7 @@ def fit_arrays(
 
 def _estimate(sample: Sample, options: Options, formula: str | None = None) -> Result:
     data = centre(sample)
-    regression = regress(data, sample.names)
+    regression = regress(data, sample)
     residuals = summarize(data, regression, options.highest_moment)
     moments = Moments(regression, residuals, options.method)
     limits = Limits(moments) if options.variance == "asymptotic" else None

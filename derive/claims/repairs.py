@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, islice
+from textwrap import shorten
+from typing import Literal
 
 import sympy
 
@@ -45,6 +47,7 @@ class _Place:
     """The claim with another sum in this place."""
     contribution: Callable[[Node], Node]
     """What a term in this place adds to the residual."""
+    kind: Literal["side", "bracket", "argument"] = "side"
 
 
 def residual_of(claim: Claim) -> Polynomial:
@@ -80,10 +83,19 @@ def _repair(place: _Place, term: Node, residual: Polynomial) -> Repair | None:
         return None
     found = place.terms.get(term, ZERO)
     needed = found - solution.particular[0]
+    if (
+        not needed
+        and len(place.terms) == 1
+        and (place.kind != "side" or isinstance(term, Operator))
+    ):
+        return None  # wiping out the statistic leaves a claim that is true but empty
     claim = place.put(_assemble({**place.terms, term: needed}.items()))
     name = f"({CODE(term)})" if isinstance(term, Sum) else CODE(term)
     subject = "the constant term" if name == "1" else f"the coefficient of {name}"
     description = f"{subject} should be {CODE(tree_of(needed))}, not {CODE(tree_of(found))}"
+    if place.kind == "bracket":
+        bracket = CODE(_assemble(place.terms.items()))
+        description += f", inside ({shorten(bracket, 50, placeholder=' ...')})"
     return Repair(CODE(term), found.to_sympy(), needed.to_sympy(), CODE(claim), description)
 
 
@@ -122,7 +134,9 @@ def _within(outer: _Place, term: Node, at: int, sum_: Node, wrap: Callable[[Node
     def contribution(inner: Node) -> Node:
         return outer.contribution(multiply(tree_of(outer.terms[term]), changed(inner)))
 
-    return _Place(_collect(sum_), put, contribution)
+    return _Place(
+        _collect(sum_), put, contribution, "bracket" if wrap(sum_) is sum_ else "argument"
+    )
 
 
 def _with_argument(operator: Operator, at: int, new: Node) -> Node:

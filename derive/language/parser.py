@@ -31,7 +31,7 @@ def parse_expression(text: str) -> Node:
 
 
 def parse_claim(text: str) -> Claim:
-    parser = _Parser(text)
+    parser = _Parser(text.rstrip().rstrip(".,;"))  # a displayed formula ends its sentence
     left = parser.sum()
     parser.expect("=", "'=' (a claim reads like E[f(2,2)] = ...)")
     right = parser.sum()
@@ -64,15 +64,17 @@ class _Parser:
             elif self.accept("/"):
                 factors.append(Power(self.signed(), -1))
             elif self.token.kind == "name" or self.token.text in _BRACKETS:
-                factors.append(self.juxtaposed(factors[-1]))
+                factors.append(self.juxtaposed(factors))
             else:
                 return tree.multiply(*factors)
 
-    def juxtaposed(self, previous: Node) -> Node:
+    def juxtaposed(self, before: list[Node]) -> Node:
+        """On paper `x/2l` divides by both factors, in a program by 2 alone. `1/2 l` is clear."""
         start, factor = self.token, self.power()
-        # On paper x/l(l-1) divides by both factors; a program divides by l alone.
-        match previous:
-            case Power(divisor, -1) if not isinstance(divisor, Number) and tree.is_scalar(factor):
+        divided = isinstance(before[-1], Power) and before[-1].exponent == -1
+        if divided and tree.is_scalar(factor):
+            parts = tree.walk(tree.multiply(*before))
+            if any(isinstance(part, Name) for part in parts):
                 raise self.error(start, "does this factor divide or multiply? Add brackets or '*'")
         return factor
 

@@ -22,7 +22,7 @@ _TOKEN = re.compile(
       (?P<space>[\s\u200b\ufeff]+)
     | (?P<superscript>⁻?[{_SUPERSCRIPTS}]+)
     | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+))
-    | (?P<name>[^\W\d{_SUPERSCRIPTS}]+[0-9]*)
+    | (?P<name>[^\W\d{_SUPERSCRIPTS}][^\W\d{_SUPERSCRIPTS}\u03b3\u03ba]*[0-9]*)
     | (?P<sign>\*\*|==|.)
     """,
     re.VERBOSE | re.DOTALL,

@@ -16,6 +16,9 @@ def coefficients(moments: Moments, limits: Limits | None) -> dict[str, Estimate]
     n_groups = len(moments.residuals.sizes)
     fitted = moments.coefficients()
     errors = limits.coefficient_errors() if limits else [x.std_error(n_groups) for x in fitted]
+    # A slope that one group alone determines shows no spread over groups, only rounding.
+    floors = 1e-6 * moments.regression.classical_errors(moments.residuals.sizes.sum())
+    errors[1:] = [x if x >= floor else nan for x, floor in zip(errors[1:], floors, strict=True)]
     names = ["Intercept", *moments.regression.names]
     return {
         name: Estimate(each.value, error, n_groups)

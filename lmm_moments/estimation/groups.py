@@ -30,6 +30,8 @@ class Sample:
     n_dropped: int = 0
     notes: tuple[str, ...] = ()
     """What the user should know about how the input was read."""
+    single_precision: frozenset[str] = frozenset()
+    """The covariates that were stored as float32, and so carry more rounding."""
 
 
 @dataclass(frozen=True)

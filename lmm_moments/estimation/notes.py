@@ -1,7 +1,7 @@
 """Say plainly which figures deserve little trust, and why."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from math import isnan, log10, sqrt
+from math import isnan, log10
 
 import numpy as np
 
@@ -77,13 +77,10 @@ def _on_standard_errors(
             * undefined
         )
         return
-    within = regression.within.whitening * regression.within.lengths[-1] / sqrt(sizes.sum())
-    between = regression.between_whitening * regression.between.lengths[-1] / sqrt(len(sizes))
-    classical = np.hypot.reduce(np.hstack([within, between]), axis=1, initial=0.0)
-    pairs = zip(regression.names, classical, strict=True)
-    if low := [name for name, error in pairs if coefficients[name].std_error < 0.3 * error]:
+    pairs = zip(regression.names, regression.classical_errors(sizes.sum()), strict=True)
+    if low := [name for name, error in pairs if not coefficients[name].std_error >= 0.3 * error]:
         yield (
-            f"The standard error is likely too small for {_listed(low)}: "
+            f"The standard error is missing or likely too small for {_listed(low)}: "
             "very few groups carry the information on that slope."
         )
 

@@ -12,10 +12,12 @@ import numpy as np
 
 from lmm_moments.errors import InputError
 from lmm_moments.estimation.elimination import COLLINEAR, Elimination, eliminate
-from lmm_moments.estimation.groups import Centred, Floats
+from lmm_moments.estimation.groups import Centred, Floats, Sample
 
 ROUNDING = 8 * float(np.finfo(np.float64).eps)
 """Variation below this share of a variable's magnitude is rounding noise."""
+
+SINGLE_ROUNDING = float(np.finfo(np.float32).eps)
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,14 @@ class Regression:
     def between_whitening(self) -> Floats:
         return self.directions @ self.between.whitening
 
+    def classical_errors(self, n_rows: float) -> Floats:
+        """The slopes' least-squares standard errors: a yardstick for those from the influences."""
+        within = self.within.whitening * (self.within.lengths[-1] / sqrt(n_rows))
+        spread = self.between.lengths[-1] / sqrt(len(self.mean_residuals))
+        return np.hypot.reduce(
+            np.hstack([within, self.between_whitening * spread]), axis=1, initial=0.0
+        )
+
     def slope_influence(self, scores: Floats) -> Floats:
         """Each group's influence on the slopes, from its sums of covariate times residual."""
         whitening = self.within.whitening
@@ -56,14 +66,16 @@ class Regression:
         return influence
 
 
-def regress(data: Centred, names: tuple[str, ...]) -> Regression:
+def regress(data: Centred, sample: Sample) -> Regression:
+    names = sample.names
     n_groups, n_rows = len(data.sizes), data.sizes.sum()
     _check_groups(n_groups, n_rows)
     offset = data.means.mean(axis=1)
     means = data.means
     means -= offset[:, None]
     spread = np.sqrt(np.einsum("vg,vg->v", means, means) / n_groups)
-    noise = ROUNDING * (np.abs(data.origin + offset) + spread)
+    shares = [SINGLE_ROUNDING if name in sample.single_precision else ROUNDING for name in names]
+    noise = np.append(shares, ROUNDING) * (np.abs(data.origin + offset) + spread)
 
     rows = (block.reshape(len(block), -1) for block in data.blocks)
     within = eliminate(rows, noise * sqrt(n_rows))

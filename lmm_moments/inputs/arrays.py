@@ -39,7 +39,13 @@ def sample_from_arrays(y: ArrayLike, X: ArrayLike | None, groups: ArrayLike) -> 
         )
     names = [f"x{number}" for number in range(1, covariates.shape[1] + 1)]
     missing = missing_rows(response[:, None], ["y"]) | missing_rows(covariates, names) | unlabelled
-    return complete_cases(Sample(response, covariates, labels, tuple(names)), missing)
+    single = frozenset(names if is_single(X) else ())
+    sample = Sample(response, covariates, labels, tuple(names), single_precision=single)
+    return complete_cases(sample, missing)
+
+
+def is_single(values: Any) -> bool:
+    return str(getattr(values, "dtype", "")).lower() == "float32"
 
 
 def complete_cases(sample: Sample, missing: Mask) -> Sample:
@@ -99,7 +105,7 @@ def _numbered(labels: Sequence[Any]) -> tuple[NDArray[Any], Mask]:
 
 def _is_missing(value: Any) -> bool:
     try:
-        return value is None or bool(value != value)
+        return value is None or bool(value != value or value == "")
     except TypeError:  # pandas.NA will not say whether it equals itself
         return True
 

@@ -1,5 +1,6 @@
 """Decide whether a column holds numbers or categories, and refuse one that is half of each."""
 
+import re
 import unicodedata
 from collections.abc import Iterator
 from typing import Any
@@ -16,6 +17,8 @@ from lmm_moments.inputs.tables import fold
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _TIMES = {"date", "datetime", "datetime64", "timedelta", "timedelta64", "period", "time"}
 _UNITS = " %$\N{EURO SIGN}\N{POUND SIGN}"
+_MEASURED = re.compile(r"[-+]?\d+[.,]\d+ ?[^\W\d]|\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}")
+"""A decimal with a unit, or a date."""
 _MAX_NUMBERED_CATEGORIES = 20
 
 
@@ -36,10 +39,14 @@ def typed(name: str, column: "pd.Series[Any]", place: Place, as_factor: bool) ->
             f"column {name!r} holds {kind} values; turn them into numbers, such as days since the "
             f"start, or write factor({name}) for categories"
         )
-    text = column.astype(object).map(str, na_action="ignore")
+    text = as_text(column)
     if not as_factor:
         _check_not_numbers(name, text, place)
     return text.astype("category")
+
+
+def as_text(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    return column.astype(object).map(str, na_action="ignore")
 
 
 def check_numeric(name: str, column: "pd.Series[Any]", place: Place) -> None:
@@ -70,16 +77,17 @@ def lookalikes(name: str, column: "pd.Series[Any]") -> Iterator[str]:
 
 def _check_not_numbers(name: str, text: "pd.Series[Any]", place: Place) -> None:
     counts = text.value_counts(sort=False)
-    numeric = [cell for cell in counts.index if is_numeral(cell.strip(_UNITS))]
-    if counts[numeric].sum() <= counts.sum() / 2:
+    numeric = [x for x in counts.index if is_numeral(x.strip(_UNITS)) or _MEASURED.match(x)]
+    many = len(numeric) > max(len(counts) / 2, _MAX_NUMBERED_CATEGORIES / 2)
+    if counts[numeric].sum() <= counts.sum() / 2 and not many:
         return
     remedy = f"if these are categories, write factor({name})"
     strays = [cell for cell in counts.index if not is_numeral(cell.strip())]
     if strays:
         row = int(np.argmax(text.isin(strays)))
         raise InputError(
-            f"column {name!r} is mostly numbers, but {place(row)} holds {text[row]!r:.40}; "
-            f"correct it or leave it empty, or, {remedy}"
+            f"column {name!r} looks like numbers or dates, but {place(row)} holds "
+            f"{text[row]!r:.40}; make it a plain number or leave it empty, or, {remedy}"
         )
     if len(counts) > _MAX_NUMBERED_CATEGORIES or not all(x.strip().isdigit() for x in numeric):
         marked = [cell for cell in numeric if "," in cell] or numeric

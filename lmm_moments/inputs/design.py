@@ -1,7 +1,7 @@
 """From a formula and a table to a checked sample."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
@@ -10,47 +10,54 @@ import pandas as pd
 
 from lmm_moments.errors import InputError
 from lmm_moments.estimation.groups import Indices, Sample
-from lmm_moments.inputs.arrays import Mask, check_not_empty, complete_cases, missing_rows
-from lmm_moments.inputs.columns import check_numeric, lookalikes, typed
+from lmm_moments.inputs.arrays import Mask, check_not_empty, complete_cases, is_single, missing_rows
+from lmm_moments.inputs.columns import as_text, check_numeric, lookalikes, typed
 from lmm_moments.inputs.files import Dialect, read_table
 from lmm_moments.inputs.formulas import Formula, alias, parse_formula
 from lmm_moments.inputs.matrices import Matrices, evaluate
 from lmm_moments.inputs.numerals import read_numbers
-from lmm_moments.inputs.tables import Table, series_of, table_of
+from lmm_moments.inputs.tables import Table, check_aligned, series_of, table_of
 
 
 def sample_from_formula(text: str, data: Any, groups: Any, dialect: Dialect) -> Sample:
     formula = parse_formula(text)
     grouping = _grouping_names(formula, groups)
+    check_aligned(data, groups)
     is_path = isinstance(data, str | PathLike)
     table = read_table(data, [*formula.columns, *grouping], dialect) if is_path else table_of(data)
     if formula.has_dot:
         formula = formula.with_dot_as(_other_columns(formula, grouping, table))
 
-    columns = _columns(formula, table, dialect)
-    labels = [table.column(table.position(name)) for name in grouping] or [
-        series_of("groups", groups)
-    ]
-    if len(lengths := {len(each) for each in [*columns.values(), *labels]}) > 1:
+    raw = {name: table.named(name) for name in formula.columns}
+    labels = {name: table.named(name) for name in grouping} or {
+        "groups": series_of("groups", groups)
+    }
+    if len(lengths := {len(each) for each in [*raw.values(), *labels.values()]}) > 1:
         raise InputError(f"the columns must be of one length; they have {sorted(lengths)} rows")
-    frame, codes = pd.DataFrame(columns), _group_codes(labels)
+    frame, codes = _typed_frame(raw, formula, table, dialect), _group_codes([*labels.values()])
 
     rows = np.flatnonzero((codes >= 0) & frame.notna().all(axis=1).to_numpy())
     matrices, missing = _evaluate_on(rows, formula, frame, table)
     if missing.any():  # again, so that levels and centres come from the rows that are kept
         rows = rows[~missing]
         matrices, missing = _evaluate_on(rows, formula, frame, table)
-    used = [
-        *zip(formula.columns, columns.values(), strict=True),
-        *zip(grouping, labels, strict=False),
-    ]
-    notes = (*table.notes, *(note for pair in used for note in lookalikes(*pair)))
-    n_dropped = len(frame) - len(rows)
-    sample = Sample(matrices.y, matrices.X, codes[rows], matrices.names, n_dropped, notes)
+
+    used = {**{name: frame[alias(at)] for at, name in enumerate(raw)}, **labels}
+    sample = Sample(
+        matrices.y,
+        matrices.X,
+        codes[rows],
+        matrices.names,
+        n_dropped=len(frame) - len(rows),
+        notes=(*table.notes, *(note for pair in used.items() for note in lookalikes(*pair))),
+        single_precision=frozenset(name for name, column in raw.items() if is_single(column)),
+    )
     return complete_cases(sample, missing)
 
 
 def _grouping_names(formula: Formula, groups: Any) -> tuple[str, ...]:
+    if isinstance(groups, list | tuple) and len(groups) == 1:
+        (groups,) = groups
     named = (groups,) if isinstance(groups, str) else ()
     if groups is None and not formula.grouping:
         raise InputError("name the groups: add (1 | g) to the formula, or pass groups='g'")
@@ -68,20 +75,22 @@ def _other_columns(formula: Formula, grouping: Sequence[str], table: Table) -> l
     return [spelling.get(at, x) for at, x in enumerate(table.names) if x and at not in taken]
 
 
-def _columns(formula: Formula, table: Table, dialect: Dialect) -> dict[str, "pd.Series[Any]"]:
-    raw = {name: table.column(table.position(name)) for name in formula.columns}
-    if table.is_text:
-        raw = read_numbers(raw, dialect.decimal, table.place)
+def _typed_frame(
+    raw: Mapping[str, "pd.Series[Any]"], formula: Formula, table: Table, dialect: Dialect
+) -> pd.DataFrame:
+    """Each column as floats or as categories, under its alias."""
+    read = read_numbers(raw, table, dialect.decimal) if table.is_text else raw
+    compared = re.search(r"[=!]=", formula.response)  # as in I(y == "yes")
     columns = {}
     for at, name in enumerate(formula.columns):
-        compared = re.search(r"[=!]=|isin", formula.response)  # as in I(y == "yes")
         is_response = alias(at) in formula.response and not compared
-        columns[alias(at)] = typed(
-            name, raw[name], table.place, is_response or formula.is_factor(at)
-        )
+        column = typed(name, read[name], table.place, is_response or formula.is_factor(at))
         if is_response:
-            check_numeric(name, columns[alias(at)], table.place)
-    return columns
+            check_numeric(name, column, table.place)
+        elif formula.is_factor(at) and column.nunique() < raw[name].nunique():
+            column = as_text(raw[name]).astype("category")  # as floats, 1.1 and 1.10 would merge
+        columns[alias(at)] = column
+    return pd.DataFrame(columns)
 
 
 def _group_codes(labels: Sequence["pd.Series[Any]"]) -> Indices:

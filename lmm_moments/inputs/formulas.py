@@ -17,12 +17,12 @@ _TOKEN = re.compile(
     | (?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?\w*)
     | (?P<name>[^\W\d][\w.]*)
     | (?P<space>\s+)
-    | (?P<sign>\*\*|[=!<>]=|.)
+    | (?P<sign>\*\*|%%|[=!<>]=|.)
     """,
     re.VERBOSE,
 )
 _PYTHON_WORDS = {"True", "False", "None", "and", "or", "not", "in", "if", "else"}
-_R_WORDS = {"TRUE": "True", "FALSE": "False", "as.factor": "factor"}
+_R_WORDS = {"TRUE": "True", "FALSE": "False", "as.factor": "factor", "as.numeric": "I"}
 _MODULES = ("np.", "contr.")
 _ALIAS = re.compile(r"_v(\d+)_")
 _ONE_INTERCEPT = "this model has one random intercept"
@@ -173,7 +173,7 @@ def _code(tokens: list[_Token], columns: list[str], in_python: bool = False) -> 
         elif token.text in ("^", "**") and previous.kind != "sign":
             raise InputError(f"a power of a column is written I({previous.text}^2) in a formula")
         else:
-            words.append(" . " if token.text == "." else token.text)
+            words.append({".": " . ", "%%": "%"}.get(token.text, token.text))
     return "".join(words)
 
 

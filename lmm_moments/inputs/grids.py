@@ -22,6 +22,7 @@ class Grid:
 
     numbered_rows: Callable[[], Iterable[Row]]
     unit: str
+    sheet: str | None = None
 
     def rows(self) -> Iterator[Row]:
         return (row for row in self.numbered_rows() if "".join(row[1]).strip())
@@ -41,8 +42,8 @@ class Grid:
 
 def table_from_grids(grids: Sequence[Grid], wanted: Collection[str]) -> Table:
     """From the reading whose header has the most `wanted` names."""
-    grid = max(grids, key=lambda each: each.header(wanted)[0])
-    start = grid.header(wanted)[1]
+    headers = [each.header(wanted) for each in grids]
+    grid, (score, start) = max(zip(grids, headers, strict=True), key=lambda pair: pair[1][0])
     rows = [row for row in grid.rows() if row[0] >= start]
     if not rows:
         raise InputError("the file is empty: there are no rows to fit")
@@ -60,7 +61,10 @@ def table_from_grids(grids: Sequence[Grid], wanted: Collection[str]) -> Table:
     def place(position: int) -> str:
         return f"{grid.unit} {body[position][0]} of the file (data row {position + 1})"
 
-    return Table([name.strip() for name in header], column, place, is_text=True)
+    names = [name.strip() for name in header]
+    rivals = grid.sheet and sum(other[0] == score[0] for other, _ in headers) > 1
+    notes = (f"Several sheets have these columns; {grid.sheet!r} was read.",) if rivals else ()
+    return Table(names, column, place, is_text=True, notes=notes)
 
 
 def _check_widths(header: list[str], body: list[Row], unit: str) -> None:

@@ -1,7 +1,7 @@
-"""Evaluate a formula's two sides on clean columns, with formulaic and R's functions."""
+"""Evaluate a formula's two sides on clean columns, with formulaic."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from math import comb, prod
@@ -11,11 +11,11 @@ import formulaic
 import numpy as np
 import pandas as pd
 from formulaic.parser import DefaultFormulaParser
-from formulaic.transforms import TRANSFORMS
 
 from lmm_moments.errors import InputError
 from lmm_moments.estimation.groups import Floats
 from lmm_moments.inputs.formulas import Formula
+from lmm_moments.inputs.functions import FUNCTIONS, run, undecided_rows
 
 MAX_COLUMNS = 200
 
@@ -30,22 +30,26 @@ class Matrices:
 def evaluate(formula: Formula, frame: pd.DataFrame) -> Matrices:
     """A NaN that the formula makes stays in its row."""
     with _explained(formula):
-        y = np.asarray(_run(formula.response.strip().strip("{}"), frame), dtype=np.float64)
+        response = formula.response.strip().strip("{}").strip()
+        undecided = undecided_rows(response, frame)
+        y = np.array(run(response, frame), dtype=np.float64)
         if y.shape != (len(frame),):
             raise InputError(
                 f"the response {formula.spelt_out(formula.response)} is not one column"
             )
         _check_term_count(formula)
         terms = formulaic.Formula(formula.terms)
+        if response in list(map(str, terms)):
+            raise InputError(f"{formula.spelt_out(response)!r} is on both sides of the formula")
         if "1" not in list(map(str, terms)):
             raise InputError(
                 "the model needs its intercept, because effects and errors have mean zero; "
                 "remove '0 +' or '- 1' from the formula"
             )
         unusable = _check_factors(formula, terms, frame)
-        matrix = terms.get_model_matrix(frame, context=_FUNCTIONS, na_action="ignore")
+        matrix = terms.get_model_matrix(frame, context=FUNCTIONS, na_action="ignore")
         X = np.array(matrix, dtype=np.float64)[:, 1:]
-    X[unusable] = np.nan
+    y[unusable | undecided] = np.nan
     return Matrices(y, X, _distinct(["Intercept", *map(formula.spelt_out, matrix.columns[1:])])[1:])
 
 
@@ -53,11 +57,6 @@ def _distinct(names: list[str]) -> tuple[str, ...]:
     for name in (name for name in names if names.count(name) > 1):
         raise InputError(f"two coefficients would be called {name!r}; rename the column")
     return tuple(names)
-
-
-def _run(code: str, frame: pd.DataFrame) -> Any:
-    """The code is the user's formula with aliases for its columns; no data is part of it."""
-    return eval(code, {**TRANSFORMS, **_FUNCTIONS, **{str(name): frame[name] for name in frame}})
 
 
 def _check_term_count(formula: Formula) -> None:
@@ -84,11 +83,12 @@ def _check_term_count(formula: Formula) -> None:
 
 
 def _check_factors(formula: Formula, terms: Any, frame: pd.DataFrame) -> Any:
-    """Count the columns before any is built. Returns the rows that a factor has no level for."""
+    """Count the columns before any is built. Returns the rows that a term has no value for."""
     widths: dict[str, int] = {}
     unusable = np.zeros(len(frame), dtype=bool)
     for code in sorted({factor.expr for term in terms for factor in term.factors} - {"1"}):
-        value = _run(code, frame)
+        unusable |= undecided_rows(code, frame)
+        value = run(code, frame)
         plain = getattr(value, "__wrapped__", value)
         kind = getattr(getattr(value, "__formulaic_metadata__", None), "kind", None)
         if getattr(kind, "value", "") == "categorical" or getattr(plain, "dtype", 0) == "category":
@@ -120,34 +120,10 @@ def _explained(formula: Formula) -> Iterator[None]:
             yield
     except InputError:
         raise
+    except SyntaxError:
+        raise InputError(
+            "cannot evaluate the formula: what a function's brackets hold must be valid Python"
+        ) from None
     except Exception as problem:  # a formula is Python, and can raise anything
         reason = formula.spelt_out(str(problem).strip().split("\n")[0])
         raise InputError(f"cannot evaluate the formula: {reason}") from None
-
-
-def _factor(values: Any, *options: Any, **named: Any) -> Any:
-    """Whole numbers keep their look as levels: `[T.2]`, not `[T.2.0]`."""
-    column = pd.Series(values)
-    if column.dtype == np.float64 and (column.abs() < 2**53).all() and (column % 1 == 0).all():
-        column = column.astype(np.int64)
-    return TRANSFORMS["C"](column, *options, **named)
-
-
-def _skipping_missing(transform: Callable[..., Any]) -> Callable[..., Floats]:
-    """One NaN would otherwise spread, through the mean, to every row."""
-
-    def apply(values: Any, *options: Any, **named: Any) -> Floats:
-        result = np.array(values, dtype=np.float64)
-        finite = np.isfinite(result)
-        result[finite] = transform(result[finite], *options, **named)
-        return result
-
-    return apply
-
-
-_FUNCTIONS: dict[str, Any] = {
-    "C": _factor,
-    "factor": _factor,
-    **{name: getattr(np, name) for name in ("sqrt", "abs", "log1p", "sin", "cos", "floor")},
-    **{name: _skipping_missing(TRANSFORMS[name]) for name in ("center", "scale", "standardize")},
-}

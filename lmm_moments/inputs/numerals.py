@@ -1,8 +1,9 @@
 """Read a file's numbers to full precision, with a decimal point or a decimal comma."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +12,10 @@ import pandas as pd
 from lmm_moments.errors import InputError
 from lmm_moments.estimation.groups import Floats
 from lmm_moments.inputs.arrays import Place
+from lmm_moments.inputs.tables import Table
 
+_ROWS_SAMPLED = 1000
+_TRUTH = {"true": "1", "false": "0"}
 _OTHER = {".": ",", ",": "."}
 _SPACES = " '\u00a0\u202f\u2009\u2019"
 _NUMERAL = {
@@ -41,6 +45,8 @@ class _Readings:
     @classmethod
     def of(cls, cells: "pd.Series[Any]") -> Self:
         codes, texts = pd.factorize(cells)
+        if all(text.lower() in _TRUTH for text in texts):
+            texts = [_TRUTH[text.lower()] for text in texts]
         values = {}
         for mark, pattern in _NUMERAL.items():
             if all(map(pattern.fullmatch, texts)):
@@ -48,7 +54,9 @@ class _Readings:
                 values[mark] = np.array([*numbers, np.nan])[codes]  # a missing cell has code -1
         return cls(cells, values)
 
-    def under(self, name: str, decimal: str | None, has_commas: bool, place: Place) -> Floats:
+    def under(
+        self, name: str, decimal: str | None, likely: Callable[[], str | None], place: Place
+    ) -> Floats:
         if decimal in self.values:
             return self.values[decimal]
         if decimal:
@@ -61,8 +69,8 @@ class _Readings:
         if not others or np.array_equal(first, others[0], equal_nan=True):
             return first
         row = int(np.argmax(np.abs(first - others[0]) > 0))
-        if ("," in self.cells[row]) == has_commas:
-            return self.values["," if has_commas else "."]
+        if (mark := likely()) and mark in self.cells[row]:
+            return self.values[mark]
         raise InputError(
             f"column {name!r} is ambiguous: {self.cells[row]!r} in {place(row)} may be "
             f"{first[row]:.15g} or {others[0][row]:.15g}; "
@@ -78,16 +86,20 @@ class _Readings:
 
 
 def read_numbers(
-    columns: Mapping[str, "pd.Series[Any]"], decimal: str | None, place: Place
+    columns: Mapping[str, "pd.Series[Any]"], table: Table, decimal: str | None
 ) -> dict[str, "pd.Series[Any]"]:
-    """Columns that are all numerals become floats, and the others stay as they are.
-
-    `1,234` is read as a decimal only if some column shows that the file has decimal commas, and
-    `1.234` only if none does.
-    """
+    """Those of the table's `columns` that are all numerals become floats; the others stay."""
     readings = {name: _Readings.of(cells) for name, cells in columns.items()}
-    has_commas = any(each.values.keys() == {","} for each in readings.values())
+
+    @cache
+    def likely_mark() -> str | None:
+        """A comma if a column in use shows it; a point unless an unused column casts doubt."""
+        if any(each.values.keys() == {","} for each in readings.values()):
+            return ","
+        others = (_Readings.of(table.column(at)[:_ROWS_SAMPLED]) for at in range(len(table.names)))
+        return None if any(each.values.keys() == {","} for each in others) else "."
+
     return {
-        name: pd.Series(each.under(name, decimal, has_commas, place)) if each.values else each.cells
-        for name, each in readings.items()
+        name: pd.Series(x.under(name, decimal, likely_mark, table.place)) if x.values else x.cells
+        for name, x in readings.items()
     }

@@ -34,6 +34,14 @@ class Table:
             raise InputError(f"there is no column {name!r}{self._hint(name)}")
         return matches[0]
 
+    def named(self, name: str) -> "pd.Series[Any]":
+        """The column, with blank text as missing."""
+        column = self.column(self.position(name))
+        if pd.api.types.is_numeric_dtype(column):
+            return column
+        blank = column.astype(object).map(lambda cell: isinstance(cell, str) and not cell.strip())
+        return column.mask(blank.astype(bool))
+
     def _hint(self, name: str) -> str:
         folded = {fold(each): each for each in self.names}
         for nearest in get_close_matches(fold(name), folded, n=1, cutoff=0.5):
@@ -56,6 +64,7 @@ def table_of(data: Any) -> Table:
         return Table(names, lambda at: frame.iloc[:, at].reset_index(drop=True))
     if isinstance(data, Mapping):
         items = list(data.items())
+        check_aligned(*data.values())
         return Table([str(name) for name, _ in items], lambda at: series_of(*items[at]))
     try:
         other = nw.from_native(data, eager_only=True)
@@ -67,9 +76,19 @@ def table_of(data: Any) -> Table:
     return Table(other.columns, lambda at: _from_narwhals(other[other.columns[at]]))
 
 
+def check_aligned(*columns: Any) -> None:
+    """Rows are matched by position, which is not what a pandas user expects of unlike indexes."""
+    indexes = [each.index for each in columns if isinstance(each, pd.Series | pd.DataFrame)]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise InputError(
+            "the columns have different pandas indexes, so their rows may not match; "
+            "put them in one DataFrame, or pass plain arrays"
+        )
+
+
 def series_of(name: object, values: Any) -> "pd.Series[Any]":
     if (
-        isinstance(values, str | Mapping)
+        isinstance(values, str | Mapping | set | frozenset)
         or getattr(values, "ndim", 1) != 1
         or not hasattr(values, "__len__")
     ):

@@ -1,9 +1,9 @@
 """Laws for the effect, the error and the group sizes."""
 
 import re
+import warnings
 from dataclasses import dataclass
 from math import comb, inf, isfinite, nan
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -48,11 +48,11 @@ class Law:
         law = self.distribution
         if hasattr(law, "sample"):
             return float(law.moment(order, kind="central"))
-        is_t = getattr(getattr(law, "dist", None), "name", "") == "t"
-        if is_t and order >= (law.args or [law.kwds["df"]])[0]:  # SciPy gives a finite figure
+        if order > _tail_index(law) - 0.01:  # SciPy would give a finite figure all the same
             return nan if order % 2 else inf
+        law = _at_the_origin(law)
         raw = [1.0, *(float(law.moment(k)) for k in range(1, order + 1))]
-        return sum(comb(order, k) * raw[k] * (-self.mean) ** (order - k) for k in range(order + 1))
+        return sum(comb(order, k) * raw[k] * (-raw[1]) ** (order - k) for k in range(order + 1))
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Sizes:
 
     @classmethod
     def of(cls, sizes: Any) -> Self:
-        if not isinstance(sizes, str | Integral):
+        if hasattr(sizes, "rvs") or hasattr(sizes, "icdf"):
             _mean(sizes)
             return cls(_describe(sizes), 0, sizes)
         match = _SIZES.fullmatch(str(sizes).lower().replace(" ", ""))
@@ -81,6 +81,24 @@ class Sizes:
         if (sizes < 0).any() or (sizes % 1).any():
             raise InputError(f"group sizes must be whole numbers, 0 or more, unlike {self.name}")
         return sizes.astype(np.intp)
+
+
+def _tail_index(law: Any) -> float:
+    """The power at which the tails fall, from two far quantiles. Moments exist only below it."""
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        near, far = np.abs(
+            [[law.ppf(tail), law.isf(tail)] - law.median() for tail in (1e-30, 1e-60)]
+        )
+        indices = np.log(1e30) / np.log(far / near)
+    return float(min(indices[indices > 0], default=inf))
+
+
+def _at_the_origin(law: Any) -> Any:
+    """Central moments come from raw ones, which a large `loc` would swamp."""
+    if not hasattr(law, "dist"):
+        return law
+    names = [*(law.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    return law.dist(**{**dict(zip(names, law.args, strict=False)), **law.kwds, "loc": 0})
 
 
 def _sample(distribution: Any, count: int, random: np.random.Generator) -> Floats:

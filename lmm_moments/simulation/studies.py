@@ -82,7 +82,7 @@ def simulate(
     """
     check_count("groups", groups, least=2)
     check_count("covariates", covariates, least=0)
-    names = tuple(dict.fromkeys([methods] if isinstance(methods, str) else methods))
+    names = tuple(dict.fromkeys([methods] if isinstance(methods, str) else methods or ()))
     if not names:
         raise InputError("methods lists one method or more, such as ['efficient']")
     for name in names:

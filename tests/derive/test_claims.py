@@ -73,6 +73,12 @@ ORDER_4 = (
             "Var[S(1)/l] = gamma_b(2) + gamma_eps(2)",
             "the coefficient of gamma_eps(2) should be 1 / l, not 1",
         ),
+        (
+            "E[S(2)] = l (gamma_b(2) + 2 gamma_eps(2))",
+            "the coefficient of gamma_eps(2) should be 1, not 2, "
+            "inside (gamma_b(2) + 2*gamma_eps(2))",
+        ),
+        ("Cov[S(1), S(1)] = 0", "None"),
         ("E[S(2)^2] = gamma_b(4)", "None"),
     ],
 )

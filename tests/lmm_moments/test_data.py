@@ -73,7 +73,7 @@ def test_arrays_with_missing_values(frame):
     assert (result.n_dropped, result.n_groups) == (len(frame) - len(kept), 59)
 
 
-@pytest.mark.parametrize("term", ["log(x)", "center(sqrt(x))", "poly(log(x), 2)"])
+@pytest.mark.parametrize("term", ["log(x)", "center(sqrt(x))", "poly(log(x), 2)", "I(log(x) > 0)"])
 def test_a_nan_that_the_formula_makes_drops_its_row(frame, term):
     result = fit(f"y ~ {term} + center(z) + (1|g)", frame)
     assert_same(result, fit(f"y ~ {term} + center(z) + (1|g)", frame[frame.x > 0]))
@@ -152,6 +152,7 @@ def test_almost_no_variation_within_groups_is_noted(frame):
 def test_a_slope_that_rests_on_one_group_is_noted(frame):
     frame["rare"] = frame.z * (frame.g == 3)
     assert noted(fit("y ~ x + rare + (1|g)", frame), "too small for rare")
+    assert np.isnan(fit("y ~ rare + (1|g)", frame).coefficients["rare"].std_error)
 
 
 def test_unequal_error_variances_are_noted():
@@ -208,3 +209,18 @@ def test_the_users_data_are_left_unchanged(frame):
     fit(MODEL, frame)
     fit_arrays(frame.y.to_numpy(), frame[["x"]].to_numpy(), frame.g.to_numpy())
     pd.testing.assert_frame_equal(frame, before)
+
+
+def test_a_blank_label_is_missing(frame):
+    frame["g"] = frame.g.astype(str).mask(frame.index < 3, "")
+    assert fit(MODEL, frame).n_dropped == fit_arrays(frame.y, None, frame.g).n_dropped == 3
+
+
+def test_float32_rounding_is_not_mistaken_for_variation(frame):
+    frame["year"] = frame.groupby("g").cumcount()
+    frame["age"] = frame.year + np.random.default_rng(0).uniform(20, 70, 60)[frame.g]
+    expected = figures(fit("y ~ age + year + (1|g)", frame))
+    single = frame.astype({"age": np.float32})
+    X = single[["age", "year"]].to_numpy(np.float32)
+    for result in (fit("y ~ age + year + (1|g)", single), fit_arrays(frame.y, X, frame.g)):
+        np.testing.assert_allclose(figures(result), expected, rtol=1e-3)

@@ -110,6 +110,8 @@ def test_flags_for_what_cannot_be_detected(frame, fit_file):
         ("y;g\n1.5;a\n2,5;a\n3;b\n", {}, "must be numeric"),
         ("y;g\n1.5;a\n2;a\n", {"decimal": ","}, "'1.5' in line 2"),
         ('y,g\n1,a\n2,"a\n3,b\n4,b', {}, "line 3.*quotation mark"),
+        ('y,g,note\n1,a,"odd\n2,a,\n3,b,5"\n4,b,', {}, "line 2.*quotation mark"),
+        ("y;g;unused\n987;a;0,5\n1.185;a;2\n", {}, "ambiguous"),
         ("y,g\n,a\nNA,a\n", {}, "every value of column 'y'"),
         ("y:g\n1:a\n", {}, "--sep"),
         ("y,y,g\n1,2,a\n", {}, "more than one column"),
@@ -133,3 +135,27 @@ def test_a_path_that_is_no_file(tmp_path):
     for path in (tmp_path, tmp_path / "absent.csv"):
         with pytest.raises(InputError, match="cannot read"):
             fit(MODEL, path)
+
+
+def test_a_quoted_line_break_and_logical_columns(frame, fit_file):
+    frame = frame.assign(x=frame.x > 0, note="one,\ntwo")
+    np.testing.assert_array_equal(figures(fit_file(csv(frame))), figures(fit(MODEL, frame)))
+
+
+def test_hidden_sheets_are_skipped_and_a_choice_of_sheet_is_noted(frame, fit_file):
+    def write(buffer):
+        with pd.ExcelWriter(buffer, engine="openpyxl") as book:
+            for name, rows in (("old", 50), ("final", 100), ("copy", 150)):
+                frame[:rows].round(3).to_excel(book, sheet_name=name)
+            book.sheets["old"].sheet_state = "hidden"
+
+    result = fit_file(binary(write), decimal=",")
+    np.testing.assert_array_equal(figures(result), figures(fit(MODEL, frame[:100].round(3))))
+    assert "'final' was read" in result.notes[0]
+
+
+def test_stata_value_labels_make_categories_only_if_complete(frame, fit_file):
+    frame = frame.assign(x=frame.index % 5, kind=frame.index % 2)
+    labels = {"x": {4: "4 or more"}, "kind": {0: "no", 1: "yes"}}
+    result = fit_file(binary(lambda file: frame.to_stata(file, version=118, value_labels=labels)))
+    assert list(result.coefficients) == ["Intercept", "x", "kind[T.yes]"]

@@ -59,7 +59,8 @@ def test_r_habits_have_rs_meaning(frame):
         ("(x + z)^2", 3),
         ("C(kind, contr.sum)", 2),
         ("C(kind, contr.treatment(base='c'))", 2),
-        ("as.factor(g % 2)", 1),
+        ("as.factor(g %% 2)", 1),
+        ("log(abs(x), 10)", 1),
         ("bs(x, df=4)", 4),
         ("scale(x):kind", 3),
         ("I((x > 0) | (z > 0))", 1),
@@ -93,6 +94,11 @@ def test_formulaic_features_work(frame, terms, count):
         ("y ~ (x + (1 | g)", "unmatched"),
         ("y ~ lg(x) + (1 | g)", "'lg' is not defined"),
         ("y ~ x + + * + (1 | g)", "cannot evaluate"),
+        ("y ~ y + x + (1 | g)", "both sides"),
+        ("y ~ lag(x) + (1 | g)", "across groups"),
+        ("y ~ I((x > 0) + (z > 0)) + (1 | g)", "make them numbers"),
+        ("y ~ I(x > 0 & z > 2) + (1 | g)", "each comparison in brackets"),
+        ("y ~ I(x +) + (1 | g)", "valid Python"),
         ("y = x", "reads like"),
         ("", "reads like"),
         ("y ~ factor(x) + (1 | g)", r"past the limit of 200; 'factor\(x\)'"),
@@ -107,7 +113,9 @@ def test_a_bad_formula_says_what_is_wrong(frame, formula, message):
 def test_one_stray_word_does_not_become_dummy_columns(frame):
     frame = frame.astype({"x": object})
     frame.loc[12, "x"] = "unknown"
-    with pytest.raises(InputError, match=r"'x' is mostly numbers, but row 12 .*'unknown'"):
+    with pytest.raises(
+        InputError, match=r"'x' looks like numbers or dates, but row 12 .*'unknown'"
+    ):
         fit("y ~ x + (1|g)", frame)
     with pytest.raises(InputError, match=r"'x' must be numeric, but row 12 .*'unknown'"):
         fit("x ~ y + (1|g)", frame)
@@ -127,3 +135,30 @@ def test_dates_are_not_silently_categories(frame):
 def test_a_header_is_never_run(frame):
     result = fit("y ~ . + (1|g)", frame.rename(columns={"x": "I(1/0)", "z": "` + exit() + `"}))
     assert {"I(1/0)", "` + exit() + `"} <= result.coefficients.keys()
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda x: x.round(3).astype(str).mask(x < 0.5, "<LOD"),
+        lambda x: x.round(1).astype(str) + " kg",
+        lambda x: "2020-01-" + (x.index % 20 + 10).astype(str),
+    ],
+)
+def test_measurements_as_text_do_not_become_dummy_columns(frame, spoil):
+    with pytest.raises(InputError, match="looks like numbers or dates"):
+        fit("y ~ x + (1|g)", frame.assign(x=spoil(frame.x)))
+
+
+def test_long_codes_stay_distinct_as_a_factor(frame):
+    result = fit("y ~ factor(k) + (1|g)", frame.assign(k=10**18 + frame.index % 3))
+    assert len(result.coefficients) == 3
+
+
+def test_series_with_unlike_indexes_are_refused(frame):
+    for data, groups in (
+        (frame.sort_values("y"), frame.g),
+        ({"y": frame.y[::-1], "g": frame.g}, "g"),
+    ):
+        with pytest.raises(InputError, match="different pandas indexes"):
+            fit("y ~ 1", data, groups)

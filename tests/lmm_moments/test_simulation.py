@@ -53,7 +53,9 @@ def test_scipy_laws_are_centred_and_give_their_true_moments():
 
 
 def test_a_moment_that_does_not_exist_has_no_error_or_coverage():
-    assert Law.of("t8").moment(8) == inf
+    assert Law.of("t8").moment(8) == Law.of(stats.pareto(4.5)).moment(6) == inf
+    assert Law.of("t8").moment(6) == pytest.approx(2.5)
+    assert Law.of(stats.norm(1e5, 1)).moment(8) == pytest.approx(105)
     record = simulate("t8", groups=30, sizes=9, orders=[8], replications=5).to_dict()
     row = json.loads(json.dumps(record, allow_nan=False))["results"][-1]
     assert (row["true"], row["rmse"], row["coverage"]) == (None, None, None)
