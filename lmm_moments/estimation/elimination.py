@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,12 +22,12 @@ class Elimination:
     """The length of what is left of each column; 0 where that is mere rounding."""
     full_lengths: Floats
 
-    @property
+    @cached_property
     def independent(self) -> NDArray[np.bool_]:
         """Which covariates stand on their own. The last column is the response."""
         return self.lengths[:-1] > 0
 
-    @property
+    @cached_property
     def whitening(self) -> Floats:
         """`W` such that `W @ W.T` inverts the independent covariates' cross-product matrix."""
         return self.weights[:-1, :-1][:, self.independent] / self.lengths[:-1][self.independent]
@@ -48,19 +49,20 @@ def eliminate(pieces: Iterable[Floats], noise: Floats) -> Elimination:
         if length > max(floor, np.abs(weights[:, j]) @ noise):
             lengths[j] = length
             slopes = (factor[:, j] / length) @ factor[:, j + 1 :] / length
-            factor[:, j + 1 :] -= np.outer(factor[:, j], slopes)
-            weights[:, j + 1 :] -= np.outer(weights[:, j], slopes)
+            factor[:, j + 1 :] -= factor[:, j, None] * slopes
+            weights[:, j + 1 :] -= weights[:, j, None] * slopes
     return Elimination(weights, lengths, full_lengths)
 
 
 def _triangular_factor(pieces: Iterable[Floats], width: int) -> Floats:
     """A short matrix with the same cross products as the pieces: their QR factors R, stacked."""
-    factor, upper = np.empty((0, width)), np.tri(width).T
+    upper = np.tri(width).T
+    factors: list[Floats] = []
     for piece in pieces:
-        if len(factor) > max(1000, 2 * width):
-            factor = _r(factor.T, upper)
-        factor = np.concatenate([factor, _r(piece, upper)])
-    return factor
+        if len(factors) * width > max(1000, 2 * width):
+            factors = [_r(np.concatenate(factors).T, upper)]
+        factors.append(_r(piece, upper))
+    return np.concatenate(factors)
 
 
 def _r(piece: Floats, upper: Floats) -> Floats:

@@ -1,8 +1,6 @@
 """Attach standard errors to the estimates, and put them back in the data's units."""
 
-from math import nan
-
-import numpy as np
+from math import inf, ldexp, nan
 
 from lmm_moments.estimation.asymptotic import Limits
 from lmm_moments.estimation.moments import Moments
@@ -17,7 +15,7 @@ def coefficients(moments: Moments, limits: Limits | None) -> dict[str, Estimate]
     fitted = moments.coefficients()
     errors = limits.coefficient_errors() if limits else [x.std_error(n_groups) for x in fitted]
     # A slope that one group alone determines shows no spread over groups, only rounding.
-    floors = 1e-6 * moments.regression.classical_errors(moments.residuals.sizes.sum())
+    floors = 1e-6 * moments.regression.classical_errors
     errors[1:] = [x if x >= floor else nan for x, floor in zip(errors[1:], floors, strict=True)]
     names = ["Intercept", *moments.regression.names]
     return {
@@ -32,9 +30,8 @@ def component(
     def moment(order: int) -> Estimate:
         estimate, n_groups = moments.moment(name, order), moments.n_groups(name, order)
         error = limits.moment_error(name, order) if limits else estimate.std_error(n_groups)
-        with np.errstate(over="ignore"):
-            scaled = np.ldexp([estimate.value, error], order * moments.residuals.exponent)
-        return Estimate(float(scaled[0]), float(scaled[1]), n_groups)
+        exponent = order * moments.residuals.exponent
+        return Estimate(_scaled(estimate.value, exponent), _scaled(error, exponent), n_groups)
 
     def shape(order: int, less: float = 0) -> Estimate:
         estimate, n_groups = moments.standardized(name, order), moments.n_groups(name, order)
@@ -49,3 +46,10 @@ def component(
         excess_kurtosis=shape(4, less=_NORMAL_KURTOSIS),
         normality=normality(moments, name),
     )
+
+
+def _scaled(value: float, exponent: int) -> float:
+    try:
+        return ldexp(value, exponent)
+    except OverflowError:
+        return value * inf

@@ -123,8 +123,8 @@ def _gatherer(sample: Sample) -> Callable[[Indices], Floats]:
     return gather
 
 
-def group_means(block: Floats) -> Floats:
-    return _equal_weights(block.shape[-2]) @ block
+def group_means(block: Floats, out: Floats | None = None) -> Floats:
+    return np.matmul(_equal_weights(block.shape[-2]), block, out=out)
 
 
 @lru_cache(maxsize=32)

@@ -85,16 +85,16 @@ class Moments:
         total_weight = sizes[first:].sum() if kernel.by_row else len(sizes) - first
         values = np.zeros(len(sizes))
         gradient = np.zeros(len(self._fit_influence))
-        total = 0.0
+        total, weights = 0.0, []
         for groups, size, m in self.residuals.chunks(first):
             weight = (size if kernel.by_row else 1) / total_weight
             values[groups] = kernel.value(size, m)
             total += (values[groups] * weight).sum()
+            weights.append((groups, weight))
             if kernel.slope:
                 gradient += self._gradient(kernel.slope(size, m) * weight, groups)
-        for groups, size, _ in self.residuals.chunks(first):
-            values[groups] -= total
-            values[groups] *= (size if kernel.by_row else 1) / total_weight
+        for groups, weight in weights:
+            values[groups] = (values[groups] - total) * weight
         if kernel.slope:
             values -= (gradient / 2.0**self.residuals.exponent) @ self._fit_influence
         return Linearized(float(total), values)

@@ -49,13 +49,13 @@ def _on_covariates(moments: Moments) -> Iterator[str]:
     # The variance that each slope's error adds to the group means, over the error's variance.
     whitened = regression.within.whitening.T @ regression.covariate_means
     added = np.einsum("vg,vg->v", whitened, whitened) / len(sizes)
-    if (weak := (added > 0.1) & (added * sizes.sum() > 20)).any():
+    if (weak := (added > 0.1) & (added * regression.n_rows > 20)).any():
         yield (
             f"Almost no variation within groups, beyond earlier covariates: "
             f"{_listed(names[varies][weak])}. The slope, and so the effect's moments, are poorly "
             "determined; consider using the covariate's group mean instead."
         )
-    shares = varies.sum() / (sizes.sum() - len(sizes)), (~varies).sum() / len(sizes)
+    shares = varies.sum() / (regression.n_rows - len(sizes)), (~varies).sum() / len(sizes)
     if max(shares) > 0.1:
         yield (
             f"The slopes use {max(shares):.0%} of the degrees of freedom. The estimators make no "
@@ -77,7 +77,7 @@ def _on_standard_errors(
             * undefined
         )
         return
-    pairs = zip(regression.names, regression.classical_errors(sizes.sum()), strict=True)
+    pairs = zip(regression.names, regression.classical_errors, strict=True)
     if low := [name for name, error in pairs if not coefficients[name].std_error >= 0.3 * error]:
         yield (
             f"The standard error is missing or likely too small for {_listed(low)}: "

@@ -23,6 +23,7 @@ SINGLE_ROUNDING = float(np.finfo(np.float32).eps)
 @dataclass(frozen=True)
 class Regression:
     names: tuple[str, ...]
+    n_rows: int
     within: Elimination
     between: Elimination
     centre: Floats
@@ -31,7 +32,7 @@ class Regression:
     """Less `centre`. Covariate by group."""
     mean_residuals: Floats
 
-    @property
+    @cached_property
     def directions(self) -> Floats:
         """The combinations of covariates that are constant within groups, one in each column."""
         return self.within.weights[:-1, :-1][:, ~self.within.independent]
@@ -43,13 +44,14 @@ class Regression:
         # Adding 0.0 turns a negative zero into a plain one.
         return np.append(self.centre[-1] - self.centre[:-1] @ slopes, slopes) + 0.0
 
-    @property
+    @cached_property
     def between_whitening(self) -> Floats:
         return self.directions @ self.between.whitening
 
-    def classical_errors(self, n_rows: float) -> Floats:
+    @cached_property
+    def classical_errors(self) -> Floats:
         """The slopes' least-squares standard errors: a yardstick for those from the influences."""
-        within = self.within.whitening * (self.within.lengths[-1] / sqrt(n_rows))
+        within = self.within.whitening * (self.within.lengths[-1] / sqrt(self.n_rows))
         spread = self.between.lengths[-1] / sqrt(len(self.mean_residuals))
         return np.hypot.reduce(
             np.hstack([within, self.between_whitening * spread]), axis=1, initial=0.0
@@ -68,7 +70,7 @@ class Regression:
 
 def regress(data: Centred, sample: Sample) -> Regression:
     names = sample.names
-    n_groups, n_rows = len(data.sizes), data.sizes.sum()
+    n_groups, n_rows = len(data.sizes), len(sample.y)
     _check_groups(n_groups, n_rows)
     offset = data.means.mean(axis=1)
     means = data.means
@@ -81,7 +83,7 @@ def regress(data: Centred, sample: Sample) -> Regression:
     within = eliminate(rows, noise * sqrt(n_rows))
     if within.independent.sum() >= n_rows - n_groups:
         raise InputError(
-            f"{n_rows:.0f} rows in {n_groups} groups leave nothing for the error once "
+            f"{n_rows} rows in {n_groups} groups leave nothing for the error once "
             f"{within.independent.sum()} slope(s) are fitted within groups; use fewer covariates"
         )
 
@@ -97,10 +99,10 @@ def regress(data: Centred, sample: Sample) -> Regression:
     )
 
     residuals = between.weights[:, -1] @ levels if between.lengths[-1] else np.zeros(n_groups)
-    return Regression(names, within, between, data.origin + offset, means[:-1], residuals)
+    return Regression(names, n_rows, within, between, data.origin + offset, means[:-1], residuals)
 
 
-def _check_groups(n_groups: int, n_rows: float) -> None:
+def _check_groups(n_groups: int, n_rows: int) -> None:
     if n_groups == 1:
         raise InputError(
             "the data hold only one group; effects can be told from the intercept only with two "

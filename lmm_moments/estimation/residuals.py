@@ -9,6 +9,7 @@ from math import log2, sqrt
 import numpy as np
 
 from lmm_moments.estimation.groups import Centred, Floats, group_means, size_changes
+from lmm_moments.estimation.options import MAX_ORDER
 from lmm_moments.estimation.regression import Regression
 
 _GROUPS_AT_ONCE = 24_000
@@ -29,7 +30,7 @@ class Residuals:
     """Residuals about their group's mean, in the data's units; thinned if there are many."""
 
     def first_of_size(self, min_size: int) -> int:
-        return int(self.sizes.searchsorted(min_size))
+        return self._firsts[min_size]
 
     def chunks(self, first: int) -> Iterator[tuple[slice, Floats, dict[int, Floats]]]:
         """The groups from `first` on, in cache-sized runs, with the arguments of a kernel.
@@ -40,6 +41,10 @@ class Residuals:
             sizes = self.sizes[start:stop]
             m = {r: moment[start:stop] for r, moment in self.m.items()}
             yield slice(start, stop), sizes[0] if sizes[0] == sizes[-1] else sizes, m
+
+    @cached_property
+    def _firsts(self) -> list[int]:
+        return self.sizes.searchsorted(np.arange(MAX_ORDER + 1.0)).tolist()
 
     @cached_property
     def _cuts(self) -> list[int]:
@@ -54,21 +59,19 @@ class Residuals:
 
 def summarize(data: Centred, regression: Regression, order: int) -> Residuals:
     """Uses up `data.blocks`, so that their memory is freed as the summaries grow."""
-    n_rows = data.sizes.sum()
-    exponent = _unit_exponent(regression, n_rows)
+    exponent = _unit_exponent(regression)
     unit = 2.0**exponent
     weights = regression.within.weights[:, -1] / unit * (regression.within.lengths[-1] > 0)
-    thinning = int(n_rows // _KEPT_FOR_PLOTS) + 1
+    thinning = regression.n_rows // _KEPT_FOR_PLOTS + 1
     summaries, kept = [], []
     while data.blocks:
         block = data.blocks.pop()
         deviations = (weights @ block.reshape(len(block), -1)).reshape(block.shape[1:])
         summary = np.empty((order - 1 + len(block) - 1, block.shape[2]))
-        power = deviations * deviations
-        summary[0] = group_means(power)
-        for row in summary[1 : order - 1]:
-            power *= deviations
-            row[:] = group_means(power)
+        power = deviations
+        for row in summary[: order - 1]:
+            power = power * deviations
+            group_means(power, out=row)
         np.einsum("vjg,jg->vg", block[:-1], deviations, out=summary[order - 1 :])
         summaries.append(summary)
         if len(deviations) > 1:
@@ -79,10 +82,10 @@ def summarize(data: Centred, regression: Regression, order: int) -> Residuals:
     return Residuals(data.sizes, m, exponent, table[order - 1 :], np.concatenate(kept))
 
 
-def _unit_exponent(regression: Regression, n_rows: float) -> int:
+def _unit_exponent(regression: Regression) -> int:
     """A power of two between the two components' spreads keeps high powers in range, exactly."""
     spreads = (
-        regression.within.lengths[-1] / sqrt(n_rows),
+        regression.within.lengths[-1] / sqrt(regression.n_rows),
         regression.between.lengths[-1] / sqrt(len(regression.mean_residuals)),
     )
     logs = [log2(spread) for spread in spreads if spread]
