@@ -11,7 +11,7 @@ demo: $(VENV)/.has-plot
 	$(BIN)/lmm-moments fit --example --plot build/example.png --force
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
@@ -41,5 +41,5 @@ $(BIN)/python:
 
 # One stamp for each extra, so that a target installs only what it needs, and only once.
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
 	touch $@
