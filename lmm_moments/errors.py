@@ -1,4 +1,4 @@
-"""What `lmm_moments` raises when it cannot do as asked."""
+"""What `lmm_moments` raises when it cannot do as asked, and help with wording it."""
 
 from collections.abc import Iterable
 from importlib import import_module
@@ -26,3 +26,8 @@ def require(module: str, extra: str) -> ModuleType:
 def check_choice(kind: str, value: object, choices: Iterable[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"unknown {kind} {value!r}; choose from {', '.join(choices)}")
+
+
+def listed(items: Iterable[str], most: int = 6) -> str:
+    names = list(items)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")

@@ -1,10 +1,11 @@
 """Say plainly which figures deserve little trust, and why."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from math import isnan, log10
 
 import numpy as np
 
+from lmm_moments.errors import listed
 from lmm_moments.estimation.groups import Sample
 from lmm_moments.estimation.moments import Moments
 from lmm_moments.estimation.normality import MIN_UNITS
@@ -43,7 +44,7 @@ def _on_covariates(moments: Moments) -> Iterator[str]:
     names, varies = np.array(regression.names, dtype=object), regression.within.independent
     if not varies.all():
         yield (
-            f"Estimated from the group means: {_listed(names[~varies])} (constant within groups, "
+            f"Estimated from the group means: {listed(names[~varies])} (constant within groups, "
             "or in step there with earlier covariates)."
         )
     # The variance that each slope's error adds to the group means, over the error's variance.
@@ -52,7 +53,7 @@ def _on_covariates(moments: Moments) -> Iterator[str]:
     if (weak := (added > 0.1) & (added * regression.n_rows > 20)).any():
         yield (
             f"Almost no variation within groups, beyond earlier covariates: "
-            f"{_listed(names[varies][weak])}. The slope, and so the effect's moments, are poorly "
+            f"{listed(names[varies][weak])}. The slope, and so the effect's moments, are poorly "
             "determined; consider using the covariate's group mean instead."
         )
     shares = varies.sum() / (regression.n_rows - len(sizes)), (~varies).sum() / len(sizes)
@@ -80,7 +81,7 @@ def _on_standard_errors(
     pairs = zip(regression.names, regression.classical_errors, strict=True)
     if low := [name for name, error in pairs if not coefficients[name].std_error >= 0.3 * error]:
         yield (
-            f"The standard error is missing or likely too small for {_listed(low)}: "
+            f"The standard error is missing or likely too small for {listed(low)}: "
             "very few groups carry the information on that slope."
         )
 
@@ -89,10 +90,10 @@ def _on_group_sizes(moments: Moments, options: Options) -> Iterator[str]:
     total = len(moments.residuals.sizes)
     used = {k: moments.n_groups("error", k) for k in sorted({*options.orders, 3, 4})}
     if out := [f"{total - n:,} from order {k}" for k, n in used.items() if 0 < n < total]:
-        yield f"Of {total:,} groups, some were too small and left out: {_listed(out)}."
+        yield f"Of {total:,} groups, some were too small and left out: {listed(out)}."
     if empty := [k for k, n in used.items() if not n]:
         yield (
-            f"No group is large enough for order {_listed(map(str, empty))}; the largest has "
+            f"No group is large enough for order {listed(map(str, empty))}; the largest has "
             f"{moments.residuals.sizes[-1]:.0f} rows. The method cox_hall works on pairs."
         )
     if few := [k for k, n in used.items() if 0 < n < FEW_GROUPS]:
@@ -123,7 +124,7 @@ def _on_variances(moments: Moments, components: Components) -> Iterator[str]:
             )
         if negative:
             yield (
-                f"The {name}'s moment of order {_listed(map(str, negative))} is estimated as "
+                f"The {name}'s moment of order {listed(map(str, negative))} is estimated as "
                 "negative, which no law has: noise outweighs it. It is reported as it is."
             )
         shapes = (component.skewness, component.excess_kurtosis)
@@ -181,8 +182,3 @@ def _on_rounding(moments: Moments, options: Options) -> Iterator[str]:
 
 def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
-def _listed(items: Iterable[str], most: int = 6) -> str:
-    names = list(items)
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")

@@ -10,7 +10,7 @@ from math import sqrt
 
 import numpy as np
 
-from lmm_moments.errors import InputError
+from lmm_moments.errors import InputError, listed
 from lmm_moments.estimation.elimination import COLLINEAR, Elimination, eliminate
 from lmm_moments.estimation.groups import Centred, Floats, Sample
 
@@ -118,16 +118,13 @@ def _check_groups(n_groups: int, n_rows: int) -> None:
 def _check_levels(between: Elimination, names: list[str], n_groups: int) -> None:
     if between.independent.sum() >= n_groups - 1:
         raise InputError(
-            f"the intercept and the covariates that are constant within groups ({_listed(names)}) "
-            f"fit all {n_groups} group means exactly, leaving nothing for the effect; drop some"
+            f"the intercept and the covariates that are constant within groups "
+            f"({listed(map(repr, names))}) fit all {n_groups} group means exactly, leaving "
+            "nothing for the effect; drop some"
         )
     repeats = [name for name, own in zip(names, between.independent, strict=True) if not own]
     if repeats:
         raise InputError(
-            f"collinear covariates: {_listed(repeats)} repeat(s) the intercept or a combination "
-            "of the columns before, so no slope can be estimated; drop from the model"
+            f"collinear covariates: {listed(map(repr, repeats))} repeat(s) the intercept or a "
+            "combination of the columns before, so no slope can be estimated; drop it"
         )
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(map(repr, names[:5])) + ", ..." * (len(names) > 5)

@@ -11,7 +11,11 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
+from derive.codegen.sources import PRINTERS
+from derive.solve.methods import METHODS
 from lmm_moments.cli import app, generate
+from lmm_moments.cli.options import Method
+from lmm_moments.estimation.options import METHODS as FIT_METHODS
 from tests.oracles import load
 
 TRUE, FALSE = "E[S(1)] = 0", "E[S(2)] = l gamma_b(2)"
@@ -163,3 +167,8 @@ def test_a_study_shows_progress_on_a_terminal_and_stops_cleanly_on_ctrl_c():
 def test_bad_input_exits_2_with_a_message_and_no_result(arguments):
     result = run(*arguments, status=2)
     assert (result.stdout, "Error" in result.stderr) == ("", True)
+
+
+def test_the_command_line_offers_every_method_and_language():
+    assert list(Method) == list(FIT_METHODS) == list(METHODS)
+    assert list(generate.Language) == list(PRINTERS)
