@@ -23,7 +23,7 @@ notebooks: $(VENV)/.has-notebooks
 		--ExecutePreprocessor.record_timing=False notebooks/*.ipynb
 
 lab: $(VENV)/.has-notebooks
-	PATH="$(abspath $(BIN)):$$PATH" jupyter lab notebooks
+	PATH="$(abspath $(BIN)):$$PATH" jupyter lab $(LAB_FLAGS) notebooks
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.speed

@@ -150,8 +150,9 @@ def _on_tests(moments: Moments, components: Components) -> Iterator[str]:
     kurtosis, test = components["error"].excess_kurtosis, components["error"].normality.kurtosis
     if kurtosis.value > 3 * kurtosis.std_error and test.p_value > 0.05:
         yield (
-            "The error's kurtosis, which pools the groups, is clearly above 0, but its test, which "
-            "looks within each group, is not. The error's variance may differ between groups."
+            "The error's kurtosis is clearly above 0 when the groups are pooled, but the test, "
+            "which looks within each group, does not reject. The error's variance may differ "
+            "between groups."
         )
 
 
