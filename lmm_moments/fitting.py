@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from lmm_moments.estimation import estimates
 from lmm_moments.estimation.asymptotic import Limits
-from lmm_moments.estimation.groups import Sample, centre
+from lmm_moments.estimation.groups import centre
 from lmm_moments.estimation.moments import Moments
 from lmm_moments.estimation.notes import notes
 from lmm_moments.estimation.options import COMPONENTS, Options
@@ -15,6 +15,7 @@ from lmm_moments.estimation.regression import regress
 from lmm_moments.estimation.residuals import summarize
 from lmm_moments.inputs.arrays import sample_from_arrays
 from lmm_moments.results.result import Result
+from lmm_moments.samples import Sample
 
 
 def fit(

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from lmm_moments.estimation.groups import Floats
+from lmm_moments.samples import Floats
 
 COLLINEAR = 1e-7
 """A column repeats the others if less than this share of its length is left; R's `lm` agrees."""

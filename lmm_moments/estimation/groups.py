@@ -13,25 +13,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
+from lmm_moments.samples import Floats, Indices, Sample
 
 _BLOCK_CELLS = 90_000
-
-
-@dataclass(frozen=True)
-class Sample:
-    """Checked data: finite floats, and labels that sort."""
-
-    y: Floats
-    X: Floats
-    labels: NDArray[Any]
-    names: tuple[str, ...]
-    n_dropped: int = 0
-    notes: tuple[str, ...] = ()
-    """What the user should know about how the input was read."""
-    single_precision: frozenset[str] = frozenset()
-    """The covariates that were stored as float32, and so carry more rounding."""
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from math import nan, sqrt
 
-from lmm_moments.estimation.groups import Floats
+from lmm_moments.samples import Floats
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ from math import nan
 
 import numpy as np
 
-from lmm_moments.estimation.groups import Floats
 from lmm_moments.estimation.kernels import Kernel, kernel_for
 from lmm_moments.estimation.linearized import Linearized
 from lmm_moments.estimation.options import COMPONENTS
 from lmm_moments.estimation.regression import Regression
 from lmm_moments.estimation.residuals import Residuals
+from lmm_moments.samples import Floats
 
 _CANCELLED = 1e-13
 """An effect variance below this share of the error's is what rounding leaves of zero."""

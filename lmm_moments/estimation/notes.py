@@ -6,11 +6,11 @@ from math import isnan, log10
 import numpy as np
 
 from lmm_moments.errors import listed
-from lmm_moments.estimation.groups import Sample
 from lmm_moments.estimation.moments import Moments
 from lmm_moments.estimation.normality import MIN_UNITS
 from lmm_moments.estimation.options import Options
 from lmm_moments.results.records import Component, Estimate
+from lmm_moments.samples import Sample
 
 Components = Mapping[str, Component]
 

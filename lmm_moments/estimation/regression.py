@@ -12,7 +12,8 @@ import numpy as np
 
 from lmm_moments.errors import InputError, listed
 from lmm_moments.estimation.elimination import COLLINEAR, Elimination, eliminate
-from lmm_moments.estimation.groups import Centred, Floats, Sample
+from lmm_moments.estimation.groups import Centred
+from lmm_moments.samples import Floats, Sample
 
 ROUNDING = 8 * float(np.finfo(np.float64).eps)
 """Variation below this share of a variable's magnitude is rounding noise."""

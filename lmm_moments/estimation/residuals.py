@@ -8,9 +8,10 @@ from math import log2, sqrt
 
 import numpy as np
 
-from lmm_moments.estimation.groups import Centred, Floats, group_means, size_changes
+from lmm_moments.estimation.groups import Centred, group_means, size_changes
 from lmm_moments.estimation.options import MAX_ORDER
 from lmm_moments.estimation.regression import Regression
+from lmm_moments.samples import Floats
 
 _GROUPS_AT_ONCE = 24_000
 _KEPT_FOR_PLOTS = 50_000

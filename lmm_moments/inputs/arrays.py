@@ -8,12 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lmm_moments.errors import InputError
-from lmm_moments.estimation.groups import Floats, Sample
+from lmm_moments.samples import Floats, Mask, Sample
 
 Place = Callable[[int], str]
 """Names the row at a position, for a message."""
-
-Mask = NDArray[np.bool_]
 
 _LARGEST = 1e150
 

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from lmm_moments.errors import InputError
-from lmm_moments.estimation.groups import Indices, Sample
-from lmm_moments.inputs.arrays import Mask, check_not_empty, complete_cases, is_single, missing_rows
+from lmm_moments.inputs.arrays import check_not_empty, complete_cases, is_single, missing_rows
 from lmm_moments.inputs.columns import as_text, check_numeric, lookalikes, typed
 from lmm_moments.inputs.files import Dialect, read_table
 from lmm_moments.inputs.formulas import Formula, alias, parse_formula
 from lmm_moments.inputs.matrices import Matrices, evaluate
 from lmm_moments.inputs.numerals import read_numbers
 from lmm_moments.inputs.tables import Table, check_aligned, series_of, table_of
+from lmm_moments.samples import Indices, Mask, Sample
 
 
 def sample_from_formula(text: str, data: Any, groups: Any, dialect: Dialect) -> Sample:

@@ -9,8 +9,7 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
 from lmm_moments.errors import InputError
-from lmm_moments.estimation.groups import Floats
-from lmm_moments.inputs.arrays import Mask
+from lmm_moments.samples import Floats, Mask
 
 
 def run(code: str, frame: pd.DataFrame) -> Any:

@@ -13,9 +13,9 @@ import pandas as pd
 from formulaic.parser import DefaultFormulaParser
 
 from lmm_moments.errors import InputError
-from lmm_moments.estimation.groups import Floats
 from lmm_moments.inputs.formulas import Formula
 from lmm_moments.inputs.functions import FUNCTIONS, run, undecided_rows
+from lmm_moments.samples import Floats
 
 MAX_COLUMNS = 200
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from lmm_moments.errors import InputError
-from lmm_moments.estimation.groups import Floats
 from lmm_moments.inputs.arrays import Place
 from lmm_moments.inputs.tables import Table
+from lmm_moments.samples import Floats
 
 _ROWS_SAMPLED = 1000
 _TRUTH = {"true": "1", "false": "0"}

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lmm_moments.errors import require
-from lmm_moments.estimation.groups import Floats
 from lmm_moments.results.layout import as_text
 from lmm_moments.results.records import Component
+from lmm_moments.samples import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

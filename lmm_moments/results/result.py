@@ -7,11 +7,11 @@ from dataclasses import asdict, dataclass, field
 from math import nan
 from typing import TYPE_CHECKING, Any
 
-from lmm_moments.estimation.groups import Floats
 from lmm_moments.results import layout, summaries
 from lmm_moments.results.export import strict
 from lmm_moments.results.plots import plot_shapes
 from lmm_moments.results.records import Component, Estimate, Normality, Test
+from lmm_moments.samples import Floats
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from lmm_moments.errors import InputError, check_choice
-from lmm_moments.estimation.groups import Floats, Indices
+from lmm_moments.samples import Floats, Indices
 
 _ALIASES = {"t(8)": "t8", "t": "t8", "exponential": "gamma"}
 _SIZES = re.compile(r"(\d{1,7})|(?:(\d{1,7})\+)?poisson\((\d{1,7}(?:\.\d*)?)\)")

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from lmm_moments.estimation.groups import Floats
+from lmm_moments.samples import Floats
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from lmm_moments.errors import InputError
-from lmm_moments.estimation.groups import Floats, Indices
 from lmm_moments.fitting import fit_arrays
+from lmm_moments.samples import Floats, Indices
 from lmm_moments.simulation.laws import Law, Sizes
 
 INTERCEPT = 1.0

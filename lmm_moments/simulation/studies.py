@@ -8,11 +8,11 @@ from math import isnan
 from typing import TYPE_CHECKING, Any
 
 from lmm_moments.errors import InputError
-from lmm_moments.estimation.groups import Floats
 from lmm_moments.estimation.options import Options
 from lmm_moments.results import layout
 from lmm_moments.results.export import strict
 from lmm_moments.results.layout import Table, number
+from lmm_moments.samples import Floats
 from lmm_moments.simulation.laws import Law, Sizes
 from lmm_moments.simulation.performance import Performance
 from lmm_moments.simulation.scenarios import Scenario

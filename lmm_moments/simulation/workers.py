@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import track
 
 from lmm_moments.errors import InputError, require
-from lmm_moments.estimation.groups import Floats
+from lmm_moments.samples import Floats
 from lmm_moments.simulation.scenarios import Scenario
 
 _BATCH = 25

@@ -1,0 +1,26 @@
+"""The data as the estimators take them. Inputs, estimation and results all stand on this."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Checked data: finite floats, and labels that sort."""
+
+    y: Floats
+    X: Floats
+    labels: NDArray[Any]
+    names: tuple[str, ...]
+    n_dropped: int = 0
+    notes: tuple[str, ...] = ()
+    """What the user should know about how the input was read."""
+    single_precision: frozenset[str] = frozenset()
+    """The covariates that were stored as float32, and so carry more rounding."""
