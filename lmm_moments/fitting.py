@@ -5,12 +5,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from lmm_moments.estimation import estimates
-from lmm_moments.estimation.asymptotic import Limits
+from lmm_moments.estimation.checks import checks
+from lmm_moments.estimation.estimates import Estimator
+from lmm_moments.estimation.gls import generalize
 from lmm_moments.estimation.groups import centre
 from lmm_moments.estimation.moments import Moments
 from lmm_moments.estimation.notes import notes
-from lmm_moments.estimation.options import COMPONENTS, Options
+from lmm_moments.estimation.options import Options
 from lmm_moments.estimation.regression import regress
 from lmm_moments.estimation.residuals import summarize
 from lmm_moments.inputs.arrays import sample_from_arrays
@@ -29,6 +30,8 @@ def fit(
     sep: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    intervals: str = "extended",
+    slopes: str = "within",
 ) -> Result:
     """Estimate the coefficients, and the moments of the effect and of the error.
 
@@ -40,13 +43,15 @@ def fit(
         method: "efficient" needs groups of k rows for order k, "first_step" k - 1, "cox_hall" 2.
         variance: "influence" holds at any group size; "asymptotic" is the paper's limit.
         sep, decimal, encoding: For a text file; each is detected unless it is given.
+        intervals: "extended" allows for a tail that the sample missed; "wald" is narrower.
+        slopes: "within" is the paper's; "gls" uses the group means too, as lme4 does.
     """
     from lmm_moments.inputs.design import sample_from_formula
     from lmm_moments.inputs.files import Dialect
 
-    options = Options.checked(orders, method, variance)
+    options = Options.checked(orders, method, variance, intervals, slopes)
     sample = sample_from_formula(formula, data, groups, Dialect(sep, decimal, encoding))
-    return _estimate(sample, options, formula)
+    return estimate(sample, options, formula)
 
 
 def fit_arrays(
@@ -57,35 +62,41 @@ def fit_arrays(
     *,
     method: str = "efficient",
     variance: str = "influence",
+    intervals: str = "extended",
+    slopes: str = "within",
 ) -> Result:
     """As `fit`, from arrays with one entry or row for each observation, in any order.
 
     `X` has no intercept column and may be None. Its columns are named `x1`, `x2`, ...
     """
-    options = Options.checked(orders, method, variance)
-    return _estimate(sample_from_arrays(y, X, groups), options)
+    options = Options.checked(orders, method, variance, intervals, slopes)
+    return estimate(sample_from_arrays(y, X, groups), options)
 
 
-def _estimate(sample: Sample, options: Options, formula: str | None = None) -> Result:
+def estimate(sample: Sample, options: Options, formula: str | None = None) -> Result:
     data = centre(sample)
     regression = regress(data, sample)
+    if options.slopes == "gls":
+        regression = generalize(regression, data.sizes)
     residuals = summarize(data, regression, options.highest_moment)
     moments = Moments(regression, residuals, options.method)
-    limits = Limits(moments) if options.variance == "asymptotic" else None
-    coefficients = estimates.coefficients(moments, limits)
-    components = {
-        name: estimates.component(name, options.orders, moments, limits) for name in COMPONENTS
-    }
-    return Result(
+    estimator = Estimator(moments, options)
+    result = Result(
         method=options.method,
         n_obs=len(sample.y),
         n_groups=len(residuals.sizes),
         n_dropped=sample.n_dropped,
-        coefficients=coefficients,
-        effect=components["effect"],
-        error=components["error"],
-        notes=notes(moments, options, coefficients, components, sample),
+        coefficients=estimator.coefficients(),
+        effect=estimator.component("effect"),
+        error=estimator.component("error"),
+        notes=list(sample.notes),
+        icc=estimator.icc(),
+        checks=checks(moments),
+        slopes=options.slopes,
+        intervals=options.intervals,
         _formula=formula,
         _group_means=regression.mean_residuals,
         _deviations=residuals.some_deviations,
     )
+    result.notes.extend(notes(result, moments, options))
+    return result

@@ -4,14 +4,22 @@ from collections.abc import Iterator
 from math import prod
 
 from derive.algebra.distinct import to_power_sums
-from derive.algebra.expectations import covary, expect
+from derive.algebra.expectations import covary, expect, given_effect
 from derive.algebra.moments import cumulant, moments
 from derive.algebra.polynomial import EFFECT, ONE, ZERO, Polynomial
 from derive.codegen.plans import KERNEL_PARAMETERS, MOMENT_PARAMETERS, centred
 from derive.codegen.routines import Routine, routine
+from derive.display.styles import TEXT
+from derive.display.trees import combination_tree, tree_of
 from derive.solve.derivation import moment_equation
 from derive.solve.methods import back_substitute
 from derive.solve.targets import MOMENT_OF
+
+CHECKS = {
+    "spread": moments("gamma_eps", 2, 2),
+    "spread_with_effect": EFFECT * moments("gamma_eps", 2),
+}
+"""What each check's kernel estimates, given `b` and the group's own error variance."""
 
 
 def slopes(component: str, order: int, method: str) -> Iterator[Routine]:
@@ -39,14 +47,14 @@ def limits(component: str, order: int) -> Iterator[Routine]:
 def normality(component: str, order: int) -> Iterator[Routine]:
     """A group's score, which has mean zero if the component is normal, and its variance then."""
     if component == "error":
-        given_effect = cumulant("gamma_eps", order)
+        mean = cumulant("gamma_eps", order)
         doc = f"Fisher's k-statistic of order {order}."
     else:
-        given_effect = _hermite(order)
+        mean = _hermite(order)
         doc = f"The statistic whose mean given b is the Hermite polynomial of order {order} in b."
     score = Polynomial.sum(
         to_power_sums(back_substitute(cofactor)) * Polynomial.product("gamma_b", *orders)
-        for orders, cofactor in given_effect.cofactors("gamma_b").items()
+        for orders, cofactor in mean.cofactors("gamma_b").items()
     )
     variance = _under_normality(covary(score, score), MOMENT_OF[component])
     if _under_normality(expect(score), MOMENT_OF[component]):
@@ -56,6 +64,23 @@ def normality(component: str, order: int) -> Iterator[Routine]:
     doc = f"The variance of that score if the {component} is normal, whatever the other's law."
     name = f"{component}_null_variance_{order}"
     yield routine(name, doc, ("size", *MOMENT_PARAMETERS), variance)
+
+
+def check(name: str) -> Iterator[Routine]:
+    """The kernel of a check of the model, and its derivative in the group's mean."""
+    kernel = to_power_sums(weights := back_substitute(CHECKS[name]))
+    if given_effect(kernel) - CHECKS[name]:
+        raise RuntimeError(f"the kernel of the check {name} failed its proof")
+    doc = f"{TEXT(combination_tree(weights))}, whose mean given b is {TEXT(tree_of(CHECKS[name]))}."
+    yield routine(f"{name}_kernel", doc, KERNEL_PARAMETERS, centred(kernel))
+    if derivative := centred(kernel).derivative(("m", 1)):
+        doc = f"The derivative of {name}_kernel in the group's mean."
+        yield routine(f"{name}_slope", doc, KERNEL_PARAMETERS, derivative)
+
+
+def check_averaging(name: str) -> tuple[int, bool]:
+    """The smallest group, and whether groups are weighted by size."""
+    return max(map(len, back_substitute(CHECKS[name]))), "b" not in CHECKS[name].names
 
 
 def _hermite(order: int) -> Polynomial:

@@ -25,6 +25,7 @@ def package_files() -> dict[str, str]:
         "__init__.py": module(header, f"MAX_ORDER = {max(ORDERS)}", []),
         **{f"{name}.py": source(name, ORDERS) for name in (*METHODS, "limits")},
         "normality.py": _normality(),
+        "checks.py": _checks(),
     }
 
 
@@ -68,3 +69,12 @@ def _normality() -> str:
     )
     header = ["Scores for the tests of normality, and their variances under the null.", _ORIGIN]
     return module(header, f"{_IMPORTS}\n\n{_ARRAY_IMPORTS}", map(function, routines))
+
+
+def _checks() -> str:
+    routines = [function(each) for name in inference.CHECKS for each in inference.check(name)]
+    rules = [f'    "{name}": {inference.check_averaging(name)},' for name in inference.CHECKS]
+    legend = "# check: (the smallest group, whether groups are weighted by size)"
+    table = "\n".join([legend, "AVERAGING = {", *rules, "}"])
+    header = ["Kernels for the checks of the error's variance.", _ORIGIN]
+    return module(header, f"{_IMPORTS}\n\n{_ARRAY_IMPORTS}", [*routines, table])

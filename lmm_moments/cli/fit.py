@@ -8,10 +8,14 @@ from typing import Annotated, Any
 import typer
 
 from lmm_moments.cli.options import (
+    SLOPES_HELP,
     Force,
+    Intervals,
+    IntervalsOption,
     MaxOrder,
     Method,
     MethodOption,
+    Slopes,
     TableFormat,
     TableFormatOption,
 )
@@ -45,6 +49,8 @@ def run(
     encoding: Annotated[
         str | None, typer.Option(help="Such as cp1250.  [default: detected]")
     ] = None,
+    intervals: IntervalsOption = Intervals.extended,
+    slopes: Annotated[Slopes, typer.Option(help=SLOPES_HELP)] = Slopes.within,
 ) -> None:
     """Estimate the moments of the effect and the error, and test their normality."""
     from lmm_moments.fitting import fit
@@ -64,6 +70,8 @@ def run(
             sep=sep,
             decimal=decimal,
             encoding=encoding,
+            intervals=intervals.value,
+            slopes=slopes.value,
         )
         if plot:
             image = io.BytesIO()

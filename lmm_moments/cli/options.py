@@ -12,6 +12,16 @@ class Method(StrEnum):
     cox_hall = "cox_hall"
 
 
+class Intervals(StrEnum):
+    extended = "extended"
+    wald = "wald"
+
+
+class Slopes(StrEnum):
+    within = "within"
+    gls = "gls"
+
+
 class TableFormat(StrEnum):
     text = "text"
     json = "json"
@@ -19,6 +29,10 @@ class TableFormat(StrEnum):
 
 
 MethodOption = Annotated[Method, typer.Option(help="The rule that picks the estimator.")]
+IntervalsOption = Annotated[
+    Intervals, typer.Option(help="extended allows for a tail that the sample missed.")
+]
+SLOPES_HELP = "within groups, as in the paper; gls uses the group means too, as lme4 does."
 MaxOrder = Annotated[int, typer.Option(min=2, max=32, help="Orders run from 2 to this.")]
 TableFormatOption = Annotated[TableFormat, typer.Option("--format", help="The output's form.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]

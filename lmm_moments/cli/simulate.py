@@ -4,7 +4,15 @@ from typing import Annotated, Any
 
 import typer
 
-from lmm_moments.cli.options import Method, TableFormat, TableFormatOption
+from lmm_moments.cli.options import (
+    SLOPES_HELP,
+    Intervals,
+    IntervalsOption,
+    Method,
+    Slopes,
+    TableFormat,
+    TableFormatOption,
+)
 from lmm_moments.cli.output import print_table, reported
 from lmm_moments.errors import InputError
 
@@ -33,6 +41,8 @@ def run(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
     ] = None,
     form: TableFormatOption = TableFormat.text,
+    intervals: IntervalsOption = Intervals.extended,
+    slopes: Annotated[Slopes | None, typer.Option(help=f"{SLOPES_HELP}  [default: within]")] = None,
 ) -> None:
     """Run a Monte Carlo study of the estimators."""
     scenario: dict[str, Any] = {
@@ -42,6 +52,7 @@ def run(
         "covariates": covariates,
         "orders": max_order and range(2, max_order + 1),
         "methods": [each.value for each in method] if method else None,
+        "slopes": slopes and slopes.value,
     }
     given = {name: value for name, value in scenario.items() if value is not None}
     with reported():
@@ -59,5 +70,6 @@ def run(
             jobs=jobs,
             scheduler=scheduler,
             progress=True,
+            intervals=intervals.value,
         )
         print_table(study, form)

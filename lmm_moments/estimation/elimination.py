@@ -12,6 +12,8 @@ from lmm_moments.samples import Floats
 COLLINEAR = 1e-7
 """A column repeats the others if less than this share of its length is left; R's `lm` agrees."""
 
+_CELLS_AT_ONCE = 90_000
+
 
 @dataclass(frozen=True)
 class Elimination:
@@ -21,6 +23,8 @@ class Elimination:
     lengths: Floats
     """The length of what is left of each column; 0 where that is mere rounding."""
     full_lengths: Floats
+    factor: Floats
+    """Upper triangular, with the columns' cross products, less what was taken for rounding."""
 
     @cached_property
     def independent(self) -> NDArray[np.bool_]:
@@ -33,7 +37,7 @@ class Elimination:
         return self.weights[:-1, :-1][:, self.independent] / self.lengths[:-1][self.independent]
 
 
-def eliminate(pieces: Iterable[Floats], noise: Floats) -> Elimination:
+def eliminate(pieces: Iterable[Floats], noise: Floats, collinear: float = COLLINEAR) -> Elimination:
     """Gram-Schmidt on the triangular factor of the stacked `pieces`, each variable by row.
 
     `noise` is the length that rounding alone could give each variable. Every threshold is
@@ -41,24 +45,27 @@ def eliminate(pieces: Iterable[Floats], noise: Floats) -> Elimination:
     """
     factor = _triangular_factor(pieces, len(noise))
     weights, lengths = np.eye(len(noise)), np.zeros(len(noise))
+    triangle = np.zeros_like(weights)
     full_lengths = np.hypot.reduce(factor, axis=0, initial=0.0)
-    floors = COLLINEAR * full_lengths
+    floors = collinear * full_lengths
     floors[-1] = 0  # a response may be fitted as closely as rounding allows
     for j, floor in enumerate(floors):
         length = np.hypot.reduce(factor[:, j], initial=0.0)
         if length > max(floor, np.abs(weights[:, j]) @ noise):
             lengths[j] = length
             slopes = (factor[:, j] / length) @ factor[:, j + 1 :] / length
+            triangle[j, j:] = length * np.append(1, slopes)
             factor[:, j + 1 :] -= factor[:, j, None] * slopes
             weights[:, j + 1 :] -= weights[:, j, None] * slopes
-    return Elimination(weights, lengths, full_lengths)
+    return Elimination(weights, lengths, full_lengths, triangle)
 
 
 def _triangular_factor(pieces: Iterable[Floats], width: int) -> Floats:
     """A short matrix with the same cross products as the pieces: their QR factors R, stacked."""
     upper = np.tri(width).T
     factors: list[Floats] = []
-    for piece in pieces:
+    step = max(_CELLS_AT_ONCE // width, 4 * width)
+    for piece in (x[:, at : at + step] for x in pieces for at in range(0, x.shape[1], step)):
         if len(factors) * width > max(1000, 2 * width):
             factors = [_r(np.concatenate(factors).T, upper)]
         factors.append(_r(piece, upper))

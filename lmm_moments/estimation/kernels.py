@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from lmm_moments import generated
+from lmm_moments.generated import checks
 
 Function = Callable[..., Any]
 
@@ -30,6 +31,11 @@ def kernel_for(component: str, order: int, method: str) -> Kernel:
         names.get(f"{component}_correction_{order}"),
         *names["AVERAGING"][component, order],
     )
+
+
+def check_kernel(name: str) -> Kernel:
+    value, slope = getattr(checks, f"{name}_kernel"), getattr(checks, f"{name}_slope", None)
+    return Kernel(value, slope, None, *checks.AVERAGING[name])
 
 
 def limit_for(component: str, kind: str, order: int) -> Function:

@@ -9,6 +9,7 @@ from lmm_moments.estimation.linearized import Linearized
 from lmm_moments.estimation.options import COMPONENTS
 from lmm_moments.estimation.regression import Regression
 from lmm_moments.estimation.residuals import Residuals
+from lmm_moments.estimation.tails import Tails
 from lmm_moments.samples import Floats
 
 _CANCELLED = 1e-13
@@ -20,13 +21,7 @@ class Moments:
 
     def __init__(self, regression: Regression, residuals: Residuals, method: str) -> None:
         self.regression, self.residuals, self.method = regression, residuals, method
-        # Row 0 is each group's influence on the fitted value at the centre; the rest, on slopes.
-        self._fit_influence = np.vstack(
-            [
-                regression.mean_residuals / len(residuals.sizes),
-                regression.slope_influence(residuals.scores),
-            ]
-        )
+        self._fit_influence = regression.influence(residuals.scores)
         self._made: dict[tuple[str, int, int], Linearized] = {}
 
     def coefficients(self) -> list[Linearized]:
@@ -39,34 +34,31 @@ class Moments:
         return kernel_for(component, order, self.method).min_size
 
     def n_groups(self, component: str, order: int) -> int:
-        sizes = self.residuals.sizes
-        return len(sizes) - self.residuals.first_of_size(self.min_size(component, order))
+        return self.residuals.count(self.min_size(component, order))
+
+    def tails(self, component: str, order: int) -> Tails:
+        return self.residuals.tails(component, self.min_size(component, order))
 
     def moment(self, component: str, order: int, min_size: int = 0) -> Linearized:
         """From the groups that are large enough for the order, and have `min_size` rows."""
         kernel = kernel_for(component, order, self.method)
-        first = self.residuals.first_of_size(max(min_size, kernel.min_size))
-        if (component, order, first) not in self._made:
-            estimate = self._average(kernel, first)
+        key = component, order, self.residuals.first_of_size(max(min_size, kernel.min_size))
+        if key not in self._made:
+            estimate = self.average(kernel, min_size)
             if kernel.correction:
                 lower = {
                     each: {k: self.moment(each, k) for k in range(2, order - 1)}
                     for each in COMPONENTS
                 }
                 estimate -= kernel.correction(**lower)
-            self._made[component, order, first] = estimate
-        return self._made[component, order, first]
+            self._made[key] = estimate
+        return self._made[key]
 
     def variance(self, component: str, min_size: int = 0) -> Linearized | None:
         """The component's variance, if it is positive."""
         variance = self.moment(component, 2, min_size)
         floor = _CANCELLED * self.moment("error", 2, min_size).value
         return variance if variance.value > floor else None
-
-    def standardized(self, component: str, order: int) -> Linearized | None:
-        """The moment over a power of the variance, both from the same groups."""
-        variance = self.variance(component, self.min_size(component, order))
-        return variance and self.moment(component, order) * variance ** (-order / 2)
 
     def rounding_error(self, component: str, order: int) -> float:
         """How far the estimate moves when it is worked out in other units, three times smaller."""
@@ -78,13 +70,14 @@ class Moments:
             difference[groups] = kernel.value(size, tripled) / 3.0**order - kernel.value(size, m)
         return float(np.abs(difference).sum()) / max(len(difference) - first, 1)
 
-    def _average(self, kernel: Kernel, first: int) -> Linearized:
+    def average(self, kernel: Kernel, min_size: int = 0) -> Linearized:
+        """The kernel's mean over the groups that count, once they are centred on themselves."""
         sizes = self.residuals.sizes
+        first = self.residuals.first_of_size(max(min_size, kernel.min_size))
         if first == len(sizes):
             return Linearized(nan, np.full(len(sizes), nan))
         total_weight = sizes[first:].sum() if kernel.by_row else len(sizes) - first
-        values = np.zeros(len(sizes))
-        gradient = np.zeros(len(self._fit_influence))
+        values, slopes = np.zeros(len(sizes)), np.empty(len(sizes))
         total, weights = 0.0, []
         for groups, size, m in self.residuals.chunks(first):
             weight = (size if kernel.by_row else 1) / total_weight
@@ -92,17 +85,22 @@ class Moments:
             total += (values[groups] * weight).sum()
             weights.append((groups, weight))
             if kernel.slope:
-                gradient += self._gradient(kernel.slope(size, m) * weight, groups)
+                np.multiply(kernel.slope(size, m), weight, out=slopes[groups])
         for groups, weight in weights:
-            values[groups] = (values[groups] - total) * weight
+            values[groups] -= total
+            values[groups] *= weight
         if kernel.slope:
-            values -= (gradient / 2.0**self.residuals.exponent) @ self._fit_influence
+            self.subtract_fitting(values, slopes[first:])
         return Linearized(float(total), values)
 
-    def _gradient(self, slopes: Floats, groups: slice) -> Floats:
-        """The fit moves a kernel through the group's mean residual.
+    def subtract_fitting(self, influence: Floats, slopes: Floats) -> None:
+        """Allow for the slopes and the centring, in a statistic of the last `len(slopes)` groups.
 
-        It moves the deviations from that mean too, but the kernel is symmetric in the rows and the
-        centred covariates sum to zero, so that part has mean zero and is of second order.
+        `slopes` are its derivatives in their mean residuals. The fit moves the deviations from
+        those means too, but a kernel is symmetric in the rows and the centred covariates sum to
+        zero, so that part has mean zero and is of second order.
         """
-        return np.append(slopes.sum(), self.regression.covariate_means[:, groups] @ slopes)
+        first, share = len(influence) - len(slopes), slopes.mean()
+        influence[first:] -= share * self.residuals.centred_means(first)
+        gradient = self.regression.covariate_means[:, first:] @ (slopes - share)
+        influence -= (gradient / 2.0**self.residuals.exponent) @ self._fit_influence[1:]

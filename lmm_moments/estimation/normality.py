@@ -17,10 +17,10 @@ MIN_UNITS = {"effect": 5, "error": 12}
 def normality(moments: Moments, component: str) -> Normality:
     skewness, kurtosis = (_z(moments, component, order) for order in (3, 4))
     joint = skewness**2 + kurtosis**2
-    return Normality(joint, exp(-joint / 2), _two_sided(skewness), _two_sided(kurtosis))
+    return Normality(joint, exp(-joint / 2), two_sided(skewness), two_sided(kurtosis))
 
 
-def _two_sided(z: float) -> Test:
+def two_sided(z: float) -> Test:
     return Test(z, erfc(abs(z) / sqrt(2)))
 
 

@@ -10,52 +10,66 @@ from lmm_moments.estimation.moments import Moments
 from lmm_moments.estimation.normality import MIN_UNITS
 from lmm_moments.estimation.options import Options
 from lmm_moments.results.records import Component, Estimate
-from lmm_moments.samples import Sample
+from lmm_moments.results.result import Result
 
 Components = Mapping[str, Component]
 
 FEW_GROUPS = 50
 _HIGHEST_SAFE_ORDER = 8
+_VERY_HEAVY = 10
+"""An excess kurtosis past that of the laws for which the extended intervals were tuned."""
 
 
-def notes(
-    moments: Moments,
-    options: Options,
-    coefficients: Mapping[str, Estimate],
-    components: Components,
-    sample: Sample,
-) -> list[str]:
-    n_dropped = sample.n_dropped
+_ON_FAILURE = {
+    "size": "Large groups have other effects than small ones (check size). The effect's figures "
+    "then describe only the groups that count at each order; the error's hold. Try adding the "
+    "group's size as a covariate, or fitting one size at a time.",
+    "spread": "The error's variance differs between groups (check spread). The error's figures are "
+    "then those of a mixture, with a larger kurtosis, and the effect's test of normality rejects "
+    "too often; the effect's moments hold. Try another scale for the response, such as its log.",
+    "spread_with_effect": "The error's variance moves with the effect (check spread_with_effect). "
+    "The error's figures are then those of a mixture; the effect's moments hold, but only with the "
+    "efficient method. Try another scale for the response, such as its log.",
+    "slopes": "Slopes between groups differ from those within (check slopes). Slopes within "
+    "groups and the error's figures from them hold, but the effect takes up the difference, and "
+    "GLS slopes are biased. Try adding the covariates' group means to the formula.",
+}
+
+
+def notes(result: Result, moments: Moments, options: Options) -> list[str]:
+    components, n_dropped = {"effect": result.effect, "error": result.error}, result.n_dropped
     return [
-        *sample.notes,
         *([f"Dropped {_count(n_dropped, 'row')} with a missing value."] if n_dropped else []),
-        *_on_covariates(moments),
-        *_on_standard_errors(moments, options, coefficients, components),
+        *_on_covariates(moments, options),
+        *_on_standard_errors(moments, options, result.coefficients, components),
         *_on_group_sizes(moments, options),
+        *(_ON_FAILURE[name] for name, test in result.checks.items() if test.p_value < 0.05),
         *_on_variances(moments, components),
         *_on_tests(moments, components),
-        *_on_tails(components),
+        *_on_tails(components, options),
         *_on_rounding(moments, options),
     ]
 
 
-def _on_covariates(moments: Moments) -> Iterator[str]:
+def _on_covariates(moments: Moments, options: Options) -> Iterator[str]:
     regression, sizes = moments.regression, moments.residuals.sizes
     names, varies = np.array(regression.names, dtype=object), regression.within.independent
-    if not varies.all():
-        yield (
-            f"Estimated from the group means: {listed(names[~varies])} (constant within groups, "
-            "or in step there with earlier covariates)."
-        )
-    # The variance that each slope's error adds to the group means, over the error's variance.
-    whitened = regression.within.whitening.T @ regression.covariate_means
-    added = np.einsum("vg,vg->v", whitened, whitened) / len(sizes)
-    if (weak := (added > 0.1) & (added * regression.n_rows > 20)).any():
-        yield (
-            f"Almost no variation within groups, beyond earlier covariates: "
-            f"{listed(names[varies][weak])}. The slope, and so the effect's moments, are poorly "
-            "determined; consider using the covariate's group mean instead."
-        )
+    if options.slopes == "within":
+        if not varies.all():
+            yield (
+                f"Estimated from the group means: {listed(names[~varies])} (constant within "
+                "groups, or in step there with earlier covariates)."
+            )
+        # The variance that each slope's error adds to the mean residuals, over the error's.
+        whitened = regression.within.whitening.T @ regression.covariate_means
+        whitened = regression.net_of_levels(whitened)
+        added = np.einsum("vg,vg->v", whitened, whitened) / len(sizes)
+        if (weak := (added > 0.1) & (added * regression.n_rows > 20)).any():
+            yield (
+                f"Almost no variation within groups, beyond earlier covariates: "
+                f"{listed(names[varies][weak])}. The slope, and so the effect's moments, are "
+                "poorly determined; slopes='gls' (--slopes gls) uses the group means too."
+            )
     shares = varies.sum() / (regression.n_rows - len(sizes)), (~varies).sum() / len(sizes)
     if max(shares) > 0.1:
         yield (
@@ -101,7 +115,7 @@ def _on_group_sizes(moments: Moments, options: Options) -> Iterator[str]:
         if total >= FEW_GROUPS:
             count = f"{_count(used[few[0]], 'group')} at order {few[0]}"
         yield (
-            f"Only {count}: too few to trust the intervals, which run narrow, or the effect's "
+            f"Only {count}: too few to trust the intervals, which may run narrow, or the effect's "
             "test of normality."
         )
 
@@ -147,25 +161,24 @@ def _on_tests(moments: Moments, components: Components) -> Iterator[str]:
             "small or too few. It needs groups of 4 rows or more, with a positive variance: "
             f"{MIN_UNITS['effect']} groups for the effect, {MIN_UNITS['error']} rows for the error."
         )
-    kurtosis, test = components["error"].excess_kurtosis, components["error"].normality.kurtosis
-    if kurtosis.value > 3 * kurtosis.std_error and test.p_value > 0.05:
-        yield (
-            "The error's kurtosis is clearly above 0 when the groups are pooled, but the test, "
-            "which looks within each group, does not reject. The error's variance may differ "
-            "between groups."
-        )
 
 
-def _on_tails(components: Components) -> Iterator[str]:
+def _on_tails(components: Components, options: Options) -> Iterator[str]:
     def long_tailed(component: Component) -> bool:
         marked = abs(component.skewness.value) > 0.5 or component.excess_kurtosis.value > 1
         return marked and not component.normality.p_value > 0.05
 
-    if names := [name for name, component in components.items() if long_tailed(component)]:
+    names = [name for name, component in components.items() if long_tailed(component)]
+    heavy = [name for name in names if components[name].excess_kurtosis.value > _VERY_HEAVY]
+    if names and options.intervals == "wald":
         yield (
-            f"The {' and the '.join(names)} look{'s' * (len(names) == 1)} skewed or heavy-tailed. "
-            "Intervals for the kurtosis and for moments of order 4 and up then cover far less "
-            "than they claim (about 60% at a nominal 95%, for an exponential effect in 100 groups)."
+            f"Skewed or heavy-tailed: the {' and the '.join(names)}. Wald intervals for skewness, "
+            "kurtosis and the higher moments then cover far less than they claim."
+        )
+    elif heavy:
+        yield (
+            f"Very heavy-tailed: the {' and the '.join(heavy)}. A few values decide the higher "
+            "moments, and even the extended intervals may then cover far less than they claim."
         )
 
 

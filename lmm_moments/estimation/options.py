@@ -18,11 +18,17 @@ class Options:
     orders: tuple[int, ...]
     method: str
     variance: str
+    intervals: str
+    slopes: str
 
     @classmethod
-    def checked(cls, orders: Iterable[int], method: str, variance: str) -> Self:
+    def checked(
+        cls, orders: Iterable[int], method: str, variance: str, intervals: str, slopes: str
+    ) -> Self:
         check_choice("method", method, METHODS)
         check_choice("variance", variance, ("influence", "asymptotic"))
+        check_choice("intervals", intervals, ("extended", "wald"))
+        check_choice("slopes", slopes, ("within", "gls"))
         given = list(islice(orders, 1000)) if isinstance(orders, Iterable) else []
         if not given:
             raise InputError(f"orders lists one order or more, such as (2, 3, 4); got {orders!r}")
@@ -31,12 +37,16 @@ class Options:
                 raise InputError(f"orders are whole numbers from 2 to {MAX_ORDER}; got {order!r}")
         if variance == "asymptotic" and method != "efficient":
             raise InputError(f"variance 'asymptotic' is for the efficient method, not {method}")
+        if variance == "asymptotic" and slopes != "within":
+            raise InputError(f"variance 'asymptotic' is for slopes within groups, not {slopes}")
         if variance == "asymptotic" and 2 * max(given) > MAX_ORDER:
             raise InputError(
                 "variance 'asymptotic' needs moments of twice the order, "
                 f"so it stops at order {MAX_ORDER // 2}"
             )
-        return cls(tuple(sorted(set(map(int, given)))), method, variance)
+        if variance == "asymptotic":
+            intervals = "wald"
+        return cls(tuple(sorted(set(map(int, given)))), method, variance, intervals, slopes)
 
     @property
     def highest_moment(self) -> int:

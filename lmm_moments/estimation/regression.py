@@ -4,9 +4,10 @@ What varies within groups is estimated within groups. The group means of what is
 regressed, unweighted, on the intercept and on every direction that does not vary within groups.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from math import sqrt
+from typing import Any
 
 import numpy as np
 
@@ -29,9 +30,27 @@ class Regression:
     between: Elimination
     centre: Floats
     """The mean over groups of the group means: the covariates', then the response's."""
-    covariate_means: Floats
-    """Less `centre`. Covariate by group."""
+    means: Floats
+    """Less `centre`. Variable by group."""
+    noise: Floats
+    """The size of each variable's rounding."""
     mean_residuals: Floats
+
+    def fields(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(Regression)}
+
+    @property
+    def covariate_means(self) -> Floats:
+        return self.means[:-1]
+
+    @property
+    def row_combination(self) -> Floats:
+        """What turns the variables' deviations within a group into those of the residuals."""
+        return self.within.weights[:, -1] if self.within.lengths[-1] else np.zeros(len(self.means))
+
+    @property
+    def row_spread(self) -> float:
+        return float(self.within.lengths[-1]) / sqrt(self.n_rows)
 
     @cached_property
     def directions(self) -> Floats:
@@ -52,21 +71,39 @@ class Regression:
     @cached_property
     def classical_errors(self) -> Floats:
         """The slopes' least-squares standard errors: a yardstick for those from the influences."""
-        within = self.within.whitening * (self.within.lengths[-1] / sqrt(self.n_rows))
+        within = self.within.whitening * self.row_spread
         spread = self.between.lengths[-1] / sqrt(len(self.mean_residuals))
         return np.hypot.reduce(
             np.hstack([within, self.between_whitening * spread]), axis=1, initial=0.0
         )
 
-    def slope_influence(self, scores: Floats) -> Floats:
-        """Each group's influence on the slopes, from its sums of covariate times residual."""
+    def influence(self, scores: Floats) -> Floats:
+        """Each group's influence on the fitted value at `centre`, and then on each slope.
+
+        `scores` are its sums of centred covariate times residual.
+        """
         whitening = self.within.whitening
-        influence = whitening @ (whitening.T @ scores)
+        slopes = whitening @ (whitening.T @ scores)
         if self.directions.size:
-            levels = self.between_whitening.T @ self.covariate_means
-            passed_on = (levels @ self.covariate_means.T) @ influence
-            influence += self.between_whitening @ (levels * self.mean_residuals - passed_on)
-        return influence
+            passed_on = (self._levels @ self.covariate_means.T) @ slopes
+            slopes += self.between_whitening @ (self._levels * self.mean_residuals - passed_on)
+        return np.vstack([self.mean_residuals / len(self.mean_residuals), slopes])
+
+    def net_of_levels(self, values: Floats) -> Floats:
+        """Centred values, one for each group, less their fit on what is constant within groups."""
+        return values - (values @ self._levels.T) @ self._levels if self.directions.size else values
+
+    def shared_directions(self) -> Floats:
+        """An orthonormal basis for the group means of what varies both within and between."""
+        varies = self.within.independent
+        means = np.vstack([self.net_of_levels(self.covariate_means[varies]), self.mean_residuals])
+        spread = np.sqrt(np.einsum("vg,vg->v", self.means, self.means))[:-1]
+        noise = self.noise[:-1] * sqrt(len(self.mean_residuals)) + COLLINEAR * spread
+        return eliminate([means], np.append(noise[varies], 0)).whitening.T @ means[:-1]
+
+    @cached_property
+    def _levels(self) -> Floats:
+        return self.between_whitening.T @ self.covariate_means
 
 
 def regress(data: Centred, sample: Sample) -> Regression:
@@ -100,7 +137,8 @@ def regress(data: Centred, sample: Sample) -> Regression:
     )
 
     residuals = between.weights[:, -1] @ levels if between.lengths[-1] else np.zeros(n_groups)
-    return Regression(names, n_rows, within, between, data.origin + offset, means[:-1], residuals)
+    noise += ROUNDING * variation
+    return Regression(names, n_rows, within, between, data.origin + offset, means, noise, residuals)
 
 
 def _check_groups(n_groups: int, n_rows: int) -> None:

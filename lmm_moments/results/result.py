@@ -40,12 +40,16 @@ class Result:
     effect: Component
     error: Component
     notes: list[str]
+    icc: Estimate
+    checks: dict[str, Test]
+    slopes: str
+    intervals: str
     _formula: str | None
     _group_means: Floats = field(compare=False)
     _deviations: Floats = field(compare=False)
 
     def summary(self) -> str:
-        """The shape of each component, its moments, the coefficients and the notes."""
+        """Each component's shape and moments, the coefficients, the checks and the notes."""
         return layout.as_text(self._report())
 
     def tidy(self, level: float = 0.95) -> pd.DataFrame:
@@ -57,13 +61,25 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Strict JSON: None stands for what cannot be estimated."""
         coefficients = {
-            name: {"value": each.value, "std_error": each.std_error}
+            name: {key: x for key, x in _record(each).items() if key != "n_groups"}
             for name, each in self.coefficients.items()
         }
-        counts = {"n_obs": self.n_obs, "n_groups": self.n_groups, "n_dropped": self.n_dropped}
-        components = {"error": asdict(self.error), "effect": asdict(self.effect)}
-        record = {"method": self.method, **counts, "coefficients": coefficients, **components}
-        return strict({**record, "notes": self.notes})
+        return strict(
+            {
+                "method": self.method,
+                "n_obs": self.n_obs,
+                "n_groups": self.n_groups,
+                "n_dropped": self.n_dropped,
+                "coefficients": coefficients,
+                "error": _component_record(self.error),
+                "effect": _component_record(self.effect),
+                "notes": self.notes,
+                "icc": _record(self.icc),
+                "checks": {name: asdict(test) for name, test in self.checks.items()},
+                "slopes": self.slopes,
+                "intervals": self.intervals,
+            }
+        )
 
     def plot(self) -> Figure:
         """Skewness and kurtosis with intervals, beside the group means and the residuals."""
@@ -80,7 +96,8 @@ class Result:
         return {"effect": self.effect, "error": self.error}
 
     def _heading(self) -> str:
-        counts = f"{self.n_obs:,} rows in {self.n_groups:,} groups; {self.method} method"
+        slopes = "GLS slopes" if self.slopes == "gls" else "slopes within groups"
+        counts = f"{self.n_obs:,} rows in {self.n_groups:,} groups; {self.method} method; {slopes}"
         return f"{' '.join(self._formula.split())}\n{counts}" if self._formula else counts
 
     def _report(self) -> layout.Report:
@@ -88,9 +105,10 @@ class Result:
         return [
             self._heading(),
             summaries.shape_table(self._components()),
-            summaries.moment_table(self._components()),
+            summaries.moment_table(self._components(), self.icc),
             summaries.coefficient_table(self.coefficients),
-            *[notes] * bool(self.notes),
+            summaries.check_table(self.checks),
+            *([notes] if self.notes else []),
         ]
 
     def _rows(self, level: float) -> Iterator[dict[str, Any]]:
@@ -110,3 +128,26 @@ class Result:
             yield row(name, "skewness", each.skewness, each.normality.skewness)
             yield row(name, "excess_kurtosis", each.excess_kurtosis, each.normality.kurtosis)
             yield row(name, "normality", None, each.normality)
+        yield row("model", "icc", self.icc)
+        for name, test in self.checks.items():
+            yield row("check", name, None, test)
+
+
+def _record(estimate: Estimate) -> dict[str, Any]:
+    low, high = estimate.conf_int()
+    return {
+        "value": estimate.value,
+        "std_error": estimate.std_error,
+        "n_groups": estimate.n_groups,
+        "conf_low": low,
+        "conf_high": high,
+    }
+
+
+def _component_record(component: Component) -> dict[str, Any]:
+    return {
+        "moments": {order: _record(each) for order, each in component.moments.items()},
+        "skewness": _record(component.skewness),
+        "excess_kurtosis": _record(component.excess_kurtosis),
+        "normality": asdict(component.normality),
+    }

@@ -4,9 +4,15 @@ from collections.abc import Iterator, Mapping
 from math import isnan
 
 from lmm_moments.results.layout import Table, number
-from lmm_moments.results.records import Component, Estimate
+from lmm_moments.results.records import Component, Estimate, Test
 
 _FIGURES = ("estimate", "std. error", "95% interval")
+_QUESTIONS = {
+    "size": "do large groups have other effects?",
+    "spread": "does the error's variance differ by group?",
+    "spread_with_effect": "does it move with the effect?",
+    "slopes": "do slopes differ between and within groups?",
+}
 
 
 def shape_table(components: Mapping[str, Component]) -> Table:
@@ -24,18 +30,27 @@ def shape_table(components: Mapping[str, Component]) -> Table:
     return Table([("Shape (0 if normal)", *_FIGURES, "p if normal"), *rows()])
 
 
-def moment_table(components: Mapping[str, Component]) -> Table:
+def moment_table(components: Mapping[str, Component], icc: Estimate) -> Table:
     rows = [
         (f"{name} {order}" + " (variance)" * (order == 2), *_figures(x), f"{x.n_groups:,}")
         for name, component in components.items()
         for order, x in component.moments.items()
     ]
-    return Table([("Moments", *_FIGURES, "groups"), *rows])
+    share = ("icc (effect's share)", *_figures(icc), f"{icc.n_groups:,}")
+    return Table([("Moments", *_FIGURES, "groups"), *rows, share])
 
 
 def coefficient_table(coefficients: Mapping[str, Estimate]) -> Table:
     rows = [(name, *_figures(estimate)) for name, estimate in coefficients.items()]
     return Table([("Coefficients", *_FIGURES), *rows])
+
+
+def check_table(checks: Mapping[str, Test]) -> Table:
+    rows = [
+        (f"{name}: {_QUESTIONS[name]}", number(test.statistic, 3), _p(test.p_value))
+        for name, test in checks.items()
+    ]
+    return Table([("Checks of the model", "statistic", "p if not"), *rows])
 
 
 def _figures(estimate: Estimate, digits: int = 4) -> tuple[str, str, str]:

@@ -54,6 +54,14 @@ class Law:
         raw = [1.0, *(float(law.moment(k)) for k in range(1, order + 1))]
         return sum(comb(order, k) * raw[k] * (-raw[1]) ** (order - k) for k in range(order + 1))
 
+    def shape(self) -> dict[str, float]:
+        variance = self.moment(2)
+        spread = variance**0.5 if variance > 0 else nan
+        return {
+            "skewness": self.moment(3) / spread**3,
+            "excess_kurtosis": self.moment(4) / spread**4 - 3,
+        }
+
 
 @dataclass(frozen=True)
 class Sizes:

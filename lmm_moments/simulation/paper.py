@@ -4,6 +4,7 @@ from importlib.resources import files
 from math import hypot, sqrt
 from typing import Any
 
+from lmm_moments.estimation.options import Options
 from lmm_moments.results.layout import Report, Table
 from lmm_moments.simulation.laws import Law, Sizes
 from lmm_moments.simulation.scenarios import Scenario
@@ -39,6 +40,7 @@ def simulate_paper(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
+    intervals: str = "extended",
 ) -> Study:
     """Reproduce Tables 2 and 3: five pairs of laws, at 50 and at 100 groups.
 
@@ -46,10 +48,9 @@ def simulate_paper(
     Monte Carlo standard errors. The arguments are those of `simulate`.
     """
     size_law, run = Sizes.of(sizes), Run(replications, seed, jobs, scheduler, progress)
+    fits = (Options.checked((2, 3, 4), "efficient", "influence", intervals, "within"),)
     scenarios = {
-        (case, n): Scenario(
-            Law.of(effect), Law.of(error), n, size_law, 2, (2, 3, 4), ("efficient",)
-        )
+        (case, n): Scenario(Law.of(effect), Law.of(error), n, size_law, 2, fits)
         for case, (effect, error) in CASES.items()
         for n in (50, 100)
     }
@@ -57,8 +58,8 @@ def simulate_paper(
     results = zip(scenarios.items(), run.replicate(list(scenarios.values())), strict=True)
     rows = [
         _beside({"case": case, "groups": n, **row}, published)
-        for ((case, n), scenario), figures in results
-        for row in performance_rows(scenario, figures)
+        for ((case, n), scenario), outcomes in results
+        for row in performance_rows("efficient", scenario.truth(), outcomes)
     ]
     settings = {"sizes": size_law.name, "replications": int(replications), "seed": int(seed)}
     return Study(settings, rows, _report(settings, rows))

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
-from math import isnan
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass, field
+from math import isnan, nan, sqrt
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from lmm_moments.errors import InputError
 from lmm_moments.estimation.options import Options
 from lmm_moments.results import layout
 from lmm_moments.results.export import strict
 from lmm_moments.results.layout import Table, number
-from lmm_moments.samples import Floats
 from lmm_moments.simulation.laws import Law, Sizes
 from lmm_moments.simulation.performance import Performance
-from lmm_moments.simulation.scenarios import Scenario
+from lmm_moments.simulation.scenarios import Outcome, Scenario
 from lmm_moments.simulation.workers import Run, check_count
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ class Study:
     _settings: dict[str, Any]
     _rows: list[dict[str, Any]]
     _report: layout.Report
+    _tests: list[dict[str, Any]] = field(default_factory=list)
 
     def summary(self) -> str:
         return layout.as_text(self._report)
@@ -42,8 +44,8 @@ class Study:
         return pd.DataFrame(self._rows)
 
     def to_dict(self) -> dict[str, Any]:
-        """Strict JSON: the settings, and the tidy rows as `results`."""
-        return strict({**self._settings, "results": self._rows})
+        """Strict JSON: the settings, the tidy rows as `results`, and how often `tests` rejected."""
+        return strict({**self._settings, "results": self._rows, "tests": self._tests})
 
     def __repr__(self) -> str:
         return self.summary()
@@ -66,6 +68,8 @@ def simulate(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
+    intervals: str = "extended",
+    slopes: str = "within",
 ) -> Study:
     """Fit many samples from a known model, and report bias, spread and coverage.
 
@@ -79,17 +83,18 @@ def simulate(
         jobs: Local processes; -1 for one on each core.
         scheduler: The address of a Dask scheduler to use instead.
         progress: Show a progress bar if standard error is a terminal.
+        intervals, slopes: As for `fit`.
     """
     check_count("groups", groups, least=2)
     check_count("covariates", covariates, least=0)
     names = tuple(dict.fromkeys([methods] if isinstance(methods, str) else methods or ()))
     if not names:
         raise InputError("methods lists one method or more, such as ['efficient']")
-    for name in names:
-        orders = Options.checked(orders, name, "influence").orders
+    orders = Options.checked(orders, names[0], "influence", intervals, slopes).orders
+    fits = tuple(Options.checked(orders, name, "influence", intervals, slopes) for name in names)
     laws = Law.of(effect), Law.of(error)
-    scenario = Scenario(*laws, int(groups), Sizes.of(sizes), int(covariates), tuple(orders), names)
-    (figures,) = Run(replications, seed, jobs, scheduler, progress).replicate([scenario])
+    scenario = Scenario(*laws, int(groups), Sizes.of(sizes), int(covariates), fits)
+    (outcomes,) = Run(replications, seed, jobs, scheduler, progress).replicate([scenario])
     settings = {
         "effect": scenario.effect.name,
         "error": scenario.error.name,
@@ -98,27 +103,48 @@ def simulate(
         "covariates": scenario.covariates,
         "replications": int(replications),
         "seed": int(seed),
+        "intervals": intervals,
+        "slopes": slopes,
     }
-    rows = performance_rows(scenario, figures)
-    return Study(settings, rows, _report(settings, rows, names))
-
-
-def performance_rows(scenario: Scenario, figures: Floats) -> list[dict[str, Any]]:
-    truth = scenario.truth()
-    return [
-        {"method": method, "quantity": quantity, **asdict(Performance.of(true, figures[:, i, j]))}
-        for i, method in enumerate(scenario.methods)
-        for j, (quantity, true) in enumerate(truth.items())
+    rows = [
+        row
+        for truth in (scenario.truth(), scenario.true_ratios())
+        for method in names
+        for row in performance_rows(method, truth, outcomes)
     ]
+    tests = [row for method in names for row in _rejection_rows(method, outcomes)]
+    return Study(settings, rows, _report(settings, rows, tests), tests)
+
+
+def performance_rows(
+    method: str, truth: dict[str, float], outcomes: list[Outcome]
+) -> Iterator[dict[str, Any]]:
+    fits = [outcome[method] for outcome in outcomes if method in outcome]
+    for quantity, true in truth.items():
+        figures = np.reshape([fit.estimates[quantity] for fit in fits], (-1, 3))
+        yield {"method": method, "quantity": quantity, **asdict(Performance.of(true, figures))}
+
+
+def _rejection_rows(method: str, outcomes: list[Outcome]) -> Iterator[dict[str, Any]]:
+    """At the 5% level, of the samples that supported each test."""
+    fits = [outcome[method] for outcome in outcomes if method in outcome]
+    for test in fits[0].p_values if fits else ():
+        rejected = [p < 0.05 for fit in fits if not isnan(p := fit.p_values[test])]
+        share = sum(rejected) / len(rejected) if rejected else nan
+        error = sqrt(share * (1 - share) / max(len(rejected), 1))
+        row = {"method": method, "test": test, "replications": len(rejected)}
+        yield {**row, "rejected": share, "rejected_mcse": error}
 
 
 def _report(
-    settings: dict[str, Any], rows: list[dict[str, Any]], methods: tuple[str, ...]
+    settings: dict[str, Any], rows: list[dict[str, Any]], tests: list[dict[str, Any]]
 ) -> layout.Report:
     heading = (
         "Effect {effect}, error {error}; {groups:,} groups of {sizes} rows; {covariates} "
-        "covariate(s); {replications:,} replications; seed {seed}"
+        "covariate(s); {replications:,} replications; seed {seed}; {intervals} intervals; "
+        "{slopes} slopes"
     ).format(**settings)
+    methods = list(dict.fromkeys(row["method"] for row in rows))
     tables = [
         Table(
             [
@@ -128,15 +154,21 @@ def _report(
         )
         for method in methods
     ]
+    rates: dict[str, list[str]] = {}
+    for row in tests:
+        rate = _with_error(100 * row["rejected"], 100 * row["rejected_mcse"])
+        rates.setdefault(row["test"], []).append(rate)
+    if rates:
+        tables.append(Table([("Rejected at 5%, %", *methods), *((x, *rates[x]) for x in rates)]))
     legend = (
         "In brackets: the Monte Carlo standard error, in units of the last digit shown. "
-        "Coverage is that of the 95% interval."
+        "Coverage is that of the 95% interval. Kurtosis is in excess of 3."
     )
     fewest = min(row["replications"] for row in rows)
     if fewest < settings["replications"]:
         legend += (
-            f" Some samples gave no estimate, their groups being too small or too few: a row "
-            f"rests on as few as {fewest:,}."
+            f" Some samples gave no estimate, their groups being too small or too few, or a "
+            f"variance not positive: a row rests on as few as {fewest:,}."
         )
     return [heading, *tables, legend]
 
@@ -144,7 +176,7 @@ def _report(
 def _cells(row: dict[str, Any]) -> tuple[str, ...]:
     figures = (_with_error(row[name], row[f"{name}_mcse"]) for name in ("mean", "sd", "rmse"))
     coverage = _with_error(100 * row["coverage"], 100 * row["coverage_mcse"])
-    return row["quantity"], number(row["true"]), *figures, coverage
+    return row["quantity"].replace("_excess", ""), number(row["true"]), *figures, coverage
 
 
 def _with_error(value: float, error: float) -> str:

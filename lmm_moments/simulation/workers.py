@@ -4,6 +4,7 @@ import signal
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from joblib import Parallel, delayed, parallel_config
@@ -11,8 +12,7 @@ from rich.console import Console
 from rich.progress import track
 
 from lmm_moments.errors import InputError, require
-from lmm_moments.samples import Floats
-from lmm_moments.simulation.scenarios import Scenario
+from lmm_moments.simulation.scenarios import Outcome, Scenario
 
 _BATCH = 25
 
@@ -33,7 +33,7 @@ class Run:
         if self.jobs != -1:
             check_count("jobs (or -1 for every core)", self.jobs, least=1)
 
-    def replicate(self, scenarios: Sequence[Scenario]) -> list[Floats]:
+    def replicate(self, scenarios: Sequence[Scenario]) -> list[list[Outcome]]:
         starts = range(0, self.replications, _BATCH)
         tasks = (
             delayed(scenario.replicate)(self._seeds(number, start))
@@ -53,7 +53,7 @@ class Run:
                 )
             )
         firsts = range(0, len(batches), len(starts))
-        return [np.concatenate(batches[first : first + len(starts)]) for first in firsts]
+        return [list(chain(*batches[first : first + len(starts)])) for first in firsts]
 
     def _seeds(self, scenario: int, start: int) -> list[np.random.SeedSequence]:
         numbers = range(start, min(start + _BATCH, self.replications))

@@ -93,6 +93,13 @@ def test_fit(frame, tmp_path):
     assert f"error,moment_5,{record['error']['moments']['5']['value']!r}," in table
 
 
+def test_fit_takes_the_kind_of_slopes_and_of_intervals():
+    arguments = "fit", "--example", "--slopes", "gls", "--intervals", "wald"
+    assert "GLS slopes" in run(*arguments).stdout
+    skewness = json.loads(run(*arguments, "--format", "json").stdout)["effect"]["skewness"]
+    assert skewness["conf_low"] + skewness["conf_high"] == pytest.approx(2 * skewness["value"])
+
+
 def test_simulate():
     arguments = "simulate", "--effect", "gamma", "--groups", 20, "--sizes", 5, "--replications", 9
     text = run(*arguments, "--method", "cox_hall", "--method", "efficient").stdout

@@ -149,6 +149,12 @@ def test_almost_no_variation_within_groups_is_noted(frame):
     assert not noted(fit("y ~ x + z + (1|g)", frame), "Almost no variation")
 
 
+def test_a_balanced_split_plot_has_no_poorly_determined_slope():
+    plots = pd.DataFrame({"g": np.repeat(range(45), 6), "heat": np.tile(range(175, 235, 10), 45)})
+    plots = plots.assign(mix=list("abc"[x % 3] for x in plots.g), y=grouped_data(0, [6] * 45)[0])
+    assert not noted(fit("y ~ mix*heat + (1|g)", plots), "Almost no variation")
+
+
 def test_a_slope_that_rests_on_one_group_is_noted(frame):
     frame["rare"] = frame.z * (frame.g == 3)
     assert noted(fit("y ~ x + rare + (1|g)", frame), "too small for rare")
@@ -158,11 +164,14 @@ def test_a_slope_that_rests_on_one_group_is_noted(frame):
 def test_unequal_error_variances_are_noted():
     random, groups = np.random.default_rng(0), np.repeat(np.arange(2000), 4)
     y = random.normal(size=2000)[groups] + random.normal(size=8000) * (1 + 3 * (groups % 2))
-    assert noted(fit_arrays(y, None, groups), "variance may differ between groups")
+    assert noted(fit_arrays(y, None, groups), "variance differs between groups")
 
 
 def test_skewed_components_get_a_warning_and_clean_normal_data_none():
-    assert noted(fit_arrays(*grouped_data(0, [6] * 100)), "cover far less")
+    y, X, groups = grouped_data(0, [6] * 100)
+    assert noted(fit_arrays(y, X, groups, intervals="wald"), "cover far less")
+    assert not noted(fit_arrays(y, X, groups), "cover far less")
+    assert noted(fit_arrays(np.exp(y), X, groups), "even the extended intervals")
     random, groups = np.random.default_rng(0), np.repeat(np.arange(500), 6)
     y = random.normal(size=500)[groups] + random.normal(size=3000)
     assert fit_arrays(y, random.normal(size=3000), groups).notes == []

@@ -23,6 +23,14 @@ def plain_fit(y, X, Z, groups):
     return [levels[0], *slopes, *levels[1:]], y - X @ slopes - design @ levels
 
 
+def counting(residuals, groups, min_size):
+    """The groups that are large enough, centred on the mean of their means."""
+    sizes = np.bincount(groups)
+    means = np.bincount(groups, residuals) / sizes
+    kept = sizes[groups] >= min_size
+    return residuals[kept] - means[sizes >= min_size].mean(), groups[kept]
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_a_fit_is_the_generated_estimators_on_the_papers_residuals(method):
     y, X, groups = grouped_data(1, SIZES)
@@ -33,18 +41,29 @@ def test_a_fit_is_the_generated_estimators_on_the_papers_residuals(method):
     standalone = load(derive.generate(range(2, 11), method=method))
     for name in ("error", "effect"):
         for k, estimate in getattr(result, name).moments.items():
-            expected = standalone[f"{name}_moment_{k}"](residuals, groups)
+            min_size = {"efficient": k, "first_step": max(k - 1, 2), "cox_hall": 2}[method]
+            expected = standalone[f"{name}_moment_{k}"](*counting(residuals, groups, min_size))
             assert estimate.value == pytest.approx(expected, rel=1e-9)
 
 
 def test_many_blocks_and_chunks_give_the_same_as_the_standalone_code():
     y, _, groups = grouped_data(3, np.repeat([1, 3, 4, 5], [50, 20_000, 40_000, 50]), covariates=0)
     result = fit_arrays(y, None, groups)
-    residuals = y - np.mean(np.bincount(groups, y) / np.bincount(groups))
     for name, function in load(derive.generate()).items():
         if "_moment_" in name:
             estimate = getattr(result, name.split("_")[0]).moments[int(name[-1])]
-            assert estimate.value == pytest.approx(function(residuals, groups), rel=1e-10)
+            expected = function(*counting(y, groups, int(name[-1])))
+            assert estimate.value == pytest.approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_groups_that_are_left_out_do_not_move_the_others(method):
+    y, _, groups = grouped_data(7, [5] * 80 + [1] * 80, covariates=0)
+    alone = fit_arrays(y[:400], None, groups[:400], method=method)
+    beside = fit_arrays(y - 5 * (groups >= 80), None, groups, method=method)
+    for name in ("effect", "error"):
+        rows = [x.tidy().query(f"component == '{name}'").iloc[:, 2:] for x in (alone, beside)]
+        np.testing.assert_allclose(*(x.to_numpy(float, na_value=np.nan) for x in rows), rtol=1e-9)
 
 
 def test_the_example_gives_the_values_of_exact_rational_arithmetic():
@@ -56,7 +75,7 @@ def test_the_example_gives_the_values_of_exact_rational_arithmetic():
         result.error.moments[4],
         result.effect.moments[3],
     ]
-    exact = [0.028231300552825203, 0.18211115832062433, 7.483258081210509, 0.44554367519208704]
+    exact = [0.028231300552825203, 0.18211115832062433, 7.483258081210509, 0.22946582318266007]
     assert [x.value for x in found] == pytest.approx(exact, rel=1e-12)
 
 
@@ -74,12 +93,11 @@ def test_nist_simon_lesage(offset, tolerance):
 def test_skewness_takes_its_variance_from_the_same_groups():
     y, _, groups = grouped_data(4, SIZES, covariates=0)
     result = fit_arrays(y, None, groups)
-    residuals, code = y - result.coefficients["Intercept"].value, load(derive.generate())
+    code = load(derive.generate())
     for name in ("effect", "error"):
         for order, shape, less in ((3, "skewness", 0), (4, "excess_kurtosis", 3)):
-            kept = SIZES[groups] >= order
             top, variance = (
-                code[f"{name}_moment_{k}"](residuals[kept], groups[kept]) for k in (order, 2)
+                code[f"{name}_moment_{k}"](*counting(y, groups, order)) for k in (order, 2)
             )
             found = getattr(getattr(result, name), shape).value
             assert found == pytest.approx(top / variance ** (order / 2) - less)
@@ -110,6 +128,7 @@ def test_results_scale_with_the_data(seed, method, scale, x_scale):
     scaled = fit_arrays(y * scale, X * [x_scale, 1 / x_scale], groups, range(2, 9), method=method)
     factors = [scale, scale / x_scale, scale * x_scale]
     factors += 2 * [*(scale**k for k in range(2, 9)), np.sign(scale), 1, 1]
+    factors += [1] * 5
     np.testing.assert_allclose(figures(scaled)[:, 0], figures(base)[:, 0] * factors, rtol=1e-8)
     np.testing.assert_allclose(figures(scaled)[:, 1], figures(base)[:, 1] * np.abs(factors), 1e-8)
     np.testing.assert_allclose(figures(scaled)[:, -1], figures(base)[:, -1], rtol=1e-7)

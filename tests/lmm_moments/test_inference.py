@@ -8,23 +8,33 @@ from lmm_moments import Estimate, InputError, fit_arrays
 from tests.oracles import brute_distinct_average, figures, grouped_data
 
 
-@pytest.mark.parametrize("method", ["efficient", "first_step", "cox_hall"])
-def test_standard_errors_agree_with_a_jackknife_over_groups(method):
+@pytest.mark.parametrize(
+    ("method", "slopes"),
+    [
+        ("efficient", "within"),
+        ("first_step", "within"),
+        ("cox_hall", "within"),
+        ("efficient", "gls"),
+    ],
+)
+def test_standard_errors_agree_with_a_jackknife_over_groups(method, slopes):
     sizes = np.random.default_rng(0).integers(1, 9, 700)
     y, X, groups = grouped_data(1, sizes)
     X[:, 0] += 3 + sizes[groups] / 4  # so that the slopes' errors move the groups that count
     X = np.column_stack([X, X[:, 0] + groups % 3, groups % 2])
 
     def values(kept):
-        result = fit_arrays(y[kept], X[kept], groups[kept], method=method)
+        result = fit_arrays(
+            y[kept], X[kept], groups[kept], method=method, slopes=slopes, intervals="wald"
+        )
         parts = (result.effect, result.error)
         shapes = ((*x.moments.values(), x.skewness, x.excess_kurtosis) for x in parts)
-        return [*result.coefficients.values(), *(x for shape in shapes for x in shape)]
+        return [*result.coefficients.values(), *(x for shape in shapes for x in shape), result.icc]
 
     left_out = np.array([[x.value for x in values(groups != g)] for g in range(len(sizes))])
     jackknife = np.sqrt((len(sizes) - 1) * left_out.var(axis=0))
     # The jackknife of a ratio has a second-order term, which skewed data make visible.
-    tolerances = [0.01] * 5 + [0.03, 0.03, 0.03, 0.15, 0.15] * 2
+    tolerances = [0.01] * 5 + [0.03, 0.03, 0.03, 0.15, 0.15] * 2 + [0.02]
     ratios = [x.std_error for x in values(groups >= 0)] / jackknife
     np.testing.assert_array_less(np.abs(ratios - 1), tolerances)
 
@@ -132,6 +142,9 @@ def test_intervals():
         {"orders": 4},
         {"orders": [2.5]},
         {"method": "reml"},
+        {"intervals": "bca"},
+        {"slopes": "ols"},
+        {"variance": "asymptotic", "slopes": "gls"},
         {"variance": "asymptotic", "method": "cox_hall"},
         {"variance": "asymptotic", "orders": [17]},
     ],

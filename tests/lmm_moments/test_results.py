@@ -34,7 +34,12 @@ def test_the_summary_leads_with_the_shape(result):
 def test_json_is_strict(result):
     record = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert record == result.to_dict()
-    assert record["error"]["moments"]["9"] == {"value": None, "std_error": None, "n_groups": 0}
+    assert record["error"]["moments"]["9"] == {
+        **dict.fromkeys(["value", "std_error", "conf_low", "conf_high"]),
+        "n_groups": 0,
+    }
+    assert (record["icc"]["conf_low"], record["icc"]["conf_high"]) == result.icc.conf_int()
+    assert record["checks"]["spread"]["p_value"] == result.checks["spread"].p_value
     assert record["effect"]["normality"]["p_value"] == result.effect.normality.p_value
 
 

@@ -57,8 +57,22 @@ def test_a_moment_that_does_not_exist_has_no_error_or_coverage():
     assert Law.of("t8").moment(6) == pytest.approx(2.5)
     assert Law.of(stats.norm(1e5, 1)).moment(8) == pytest.approx(105)
     record = simulate("t8", groups=30, sizes=9, orders=[8], replications=5).to_dict()
-    row = json.loads(json.dumps(record, allow_nan=False))["results"][-1]
+    rows = json.loads(json.dumps(record, allow_nan=False))["results"]
+    (row,) = (row for row in rows if row["quantity"] == "effect8")
     assert (row["true"], row["rmse"], row["coverage"]) == (None, None, None)
+
+
+def test_a_study_takes_the_fits_options_and_reports_shapes_and_tests():
+    study = {"effect": "gamma", "replications": 200}
+    default, other = simulate(**study), simulate(**study, intervals="wald", slopes="gls")
+    rows, others = (each.tidy().set_index("quantity") for each in (default, other))
+    assert rows.true[
+        ["effect_skewness", "effect_excess_kurtosis", "icc"]
+    ].tolist() == pytest.approx([2, 6, 0.5])
+    assert rows.coverage["effect4"] > 0.85 > 0.7 > others.coverage["effect4"]
+    assert others["mean"]["x1"] != rows["mean"]["x1"]
+    rejected = {row["test"]: row["rejected"] for row in default.to_dict()["tests"]}
+    assert rejected.pop("effect_normality") > 0.9 > 0.1 > max(rejected.values())
 
 
 def test_performance_and_its_monte_carlo_errors():

@@ -1,0 +1,96 @@
+"""How often the tests of normality and the checks of the model reject, at the 5% level."""
+
+from collections.abc import Callable
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from benchmarks.sampling import SIZES, Draw, Targets, percents, repeat, row, table
+from lmm_moments import fit_arrays
+
+SAMPLES = 2000
+CHECKS = ("`size`", "`spread`", "`spread_with_effect`", "`slopes`")
+
+
+def _rates(replicate: Callable[..., Any], count: int, *arguments: Any) -> Any:
+    p_values = repeat(replicate, count, *arguments)
+    return np.where(np.isnan(p_values).all(axis=0), np.nan, (p_values < 0.05).mean(axis=0))
+
+
+def _normality(random: Any, n: int, sizes: str, effect: str, error: str, icc: float) -> list[float]:
+    """Ours for each component, and Shapiro and Wilk's on the predicted effects."""
+    draw = Draw.of(random, n, sizes, effect, error)
+    draw.effects *= np.sqrt(icc / (1 - icc))
+    y, X, groups = draw.arrays
+    ours, usual = fit_arrays(y, X, groups), fit_arrays(y, X, groups, slopes="gls")
+    intercept, *slopes = (each.value for each in usual.coefficients.values())
+    totals, share = np.bincount(groups, y - intercept - X @ slopes), max(usual.icc.value, 1e-3)
+    predicted = share * totals / (1 - share + share * np.bincount(groups))
+    p_values = ours.effect.normality.p_value, ours.error.normality.p_value
+    return [*p_values, stats.shapiro(predicted).pvalue]
+
+
+def normality_tests() -> Targets:
+    columns = ("our effect test", "our error test", "Shapiro-Wilk")
+    title = f"Normality rejected, in % of {2 * SAMPLES:,} samples."
+    table(title, "groups", "sizes", "icc", "effect", "error", *columns)
+    small, large = SIZES
+    designs = [(200, small, 0.2), (1000, small, 0.2), (200, small, 0.5), (200, large, 0.5)]
+    pairs = [("normal", "exponential"), ("exponential", "normal")]
+    for (n, sizes, icc), laws in product([*designs, (20, large, 0.5)], pairs):
+        rates = _rates(_normality, 2 * SAMPLES, n, sizes, *laws, icc)
+        row(n, sizes, icc, *laws, *percents(rates))
+        if n >= 200:
+            yield rates[laws.index("normal")] <= 0.07
+
+
+def _checks(random: Any, n: int, sizes: str, law: str, fault: str | None = None) -> list[float]:
+    draw = Draw.of(random, n, sizes, law, law)
+    if fault:
+        FAULTS[fault](draw, random)
+    result = fit_arrays(*draw.arrays)
+    return [test.p_value for test in (*result.checks.values(), result.effect.normality)]
+
+
+def check_sizes() -> Targets:
+    title = f"True models rejected, in % of {SAMPLES:,} samples: the most over both size laws."
+    table(title, "groups", "law", *CHECKS)
+    for n, law in product((30, 100, 1000), ("normal", "uniform", "exponential", "lognormal(1)")):
+        rates = np.fmax(*(_rates(_checks, SAMPLES, n, sizes, law)[:4] for sizes in SIZES))
+        row(n, law, *percents(rates))
+        yield n < 100 or rates.max() <= 0.07
+
+
+def _effect_with_size(draw: Draw, random: Any) -> None:
+    draw.effects += 0.3 * stats.zscore(np.bincount(draw.groups))
+
+
+def _unequal_variances(draw: Draw, random: Any) -> None:
+    draw.errors *= np.sqrt(random.choice([0.5, 1.5], len(draw.effects)))[draw.groups]
+
+
+def _spread_with_effect(draw: Draw, random: Any) -> None:
+    draw.errors *= np.exp(0.1 * draw.effects)[draw.groups]
+
+
+def _effect_with_covariate(draw: Draw, random: Any) -> None:
+    draw.X[:, 0] += 0.1 * draw.effects[draw.groups]
+
+
+FAULTS = {
+    "the effect correlates 0.29 with the size": _effect_with_size,
+    "error variances are 0.5 or 1.5, at random": _unequal_variances,
+    "the error's sd is `exp(0.1 b)`": _spread_with_effect,
+    "`0.1 b` is added to a covariate": _effect_with_covariate,
+}
+
+
+def check_power() -> Targets:
+    title = f"False models with normal laws rejected, in % of {SAMPLES // 2:,} samples."
+    table(title, "fault", "groups", *CHECKS, "effect's normality")
+    for (at, fault), n in product(enumerate(FAULTS), (100, 1000)):
+        rates = _rates(_checks, SAMPLES // 2, n, "4 + Poisson(5)", "normal", fault)
+        row(fault, n, *percents(rates))
+        yield n < 1000 or rates[at] > 0.95

@@ -1,0 +1,75 @@
+"""Feasible generalised least squares, from the factor within groups and the group means."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lmm_moments.estimation.elimination import eliminate
+from lmm_moments.estimation.regression import Regression
+from lmm_moments.samples import Floats
+
+_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Generalized(Regression):
+    """Least squares in which a group's mean counts for `weights` rows, not for all that it has."""
+
+    weights: Floats
+    weighted_centre: Floats
+    """Measured from `centre`."""
+    combination: Floats
+    whitening: Floats
+
+    @property
+    def row_combination(self) -> Floats:
+        return self.combination
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        intercept = (self.centre + self.weighted_centre) @ self.combination
+        return np.append(intercept, -self.combination[:-1]) + 0.0
+
+    @cached_property
+    def classical_errors(self) -> Floats:
+        return np.hypot.reduce(self.whitening * self.row_spread, axis=1, initial=0.0)
+
+    def influence(self, scores: Floats) -> Floats:
+        weighted, shift = self.weights * self.mean_residuals, self.weighted_centre[:-1]
+        scores = scores + (self.covariate_means - shift[:, None]) * weighted
+        slopes = self.whitening @ (self.whitening.T @ scores)
+        return np.vstack([weighted / self.weights.sum() - shift @ slopes, slopes])
+
+
+def generalize(regression: Regression, sizes: Floats) -> Regression:
+    """Start from ordinary least squares, and reweight by the ratio of the two variances."""
+    if not regression.within.lengths[-1]:
+        return regression  # with no error, the slopes within groups are exact
+    fit = _weighted(regression, sizes)
+    for _ in range(_ROUNDS):
+        fit = _weighted(regression, 1 / (1 / sizes + _variance_ratio(fit, sizes)))
+    return fit
+
+
+def _weighted(regression: Regression, weights: Floats) -> Generalized:
+    centre = regression.means @ weights / weights.sum()
+    means = regression.means - centre[:, None]
+    # `regress` has found every column independent, so none is to be taken for a repeat here.
+    pieces = [regression.within.factor.T, means * np.sqrt(weights)]
+    solved = eliminate(pieces, noise=np.zeros(len(means)), collinear=0.0)
+    combination = solved.weights[:, -1]
+    return Generalized(
+        **{**regression.fields(), "mean_residuals": combination @ means},
+        weights=weights,
+        weighted_centre=centre,
+        combination=combination,
+        whitening=solved.whitening,
+    )
+
+
+def _variance_ratio(fit: Generalized, sizes: Floats) -> float:
+    """The effect's variance over the error's, from the groups of two rows or more; at least 0."""
+    error = np.sum((fit.within.factor @ fit.combination) ** 2) / (fit.n_rows - len(sizes))
+    first = sizes.searchsorted(2)
+    return max(float(fit.mean_residuals[first:].var() / error - np.mean(1 / sizes[first:])), 0.0)
