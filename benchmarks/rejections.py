@@ -51,7 +51,7 @@ def _checks(random: Any, n: int, sizes: str, law: str, fault: str | None = None)
     if fault:
         FAULTS[fault](draw, random)
     result = fit_arrays(*draw.arrays)
-    return [test.p_value for test in (*result.checks.values(), result.effect.normality)]
+    return [*(test.p_value for test in result.checks.values()), result.effect.normality.p_value]
 
 
 def check_sizes() -> Targets:

@@ -20,13 +20,16 @@ _VERY_HEAVY = 10
 """An excess kurtosis past that of the laws for which the extended intervals were tuned."""
 
 
+_FAILS = 0.01
+"""So that the four checks together raise a false alarm in at most 4% of true models."""
+
 _ON_FAILURE = {
     "size": "Large groups have other effects than small ones (check size). The effect's figures "
     "then describe only the groups that count at each order; the error's hold. Try adding the "
     "group's size as a covariate, or fitting one size at a time.",
     "spread": "The error's variance differs between groups (check spread). The error's figures are "
-    "then those of a mixture, with a larger kurtosis, and the effect's test of normality rejects "
-    "too often; the effect's moments hold. Try another scale for the response, such as its log.",
+    "then those of a mixture, with a larger kurtosis; the effect's moments hold, as they need no "
+    "common error variance. Try another scale for the response, such as its log.",
     "spread_with_effect": "The error's variance moves with the effect (check spread_with_effect). "
     "The error's figures are then those of a mixture; the effect's moments hold, but only with the "
     "efficient method. Try another scale for the response, such as its log.",
@@ -43,7 +46,7 @@ def notes(result: Result, moments: Moments, options: Options) -> list[str]:
         *_on_covariates(moments, options),
         *_on_standard_errors(moments, options, result.coefficients, components),
         *_on_group_sizes(moments, options),
-        *(_ON_FAILURE[name] for name, test in result.checks.items() if test.p_value < 0.05),
+        *(_ON_FAILURE[name] for name, test in result.checks.items() if test.p_value < _FAILS),
         *_on_variances(moments, components),
         *_on_tests(moments, components),
         *_on_tails(components, options),

@@ -52,6 +52,7 @@ def _draw_shape(axes: Axes, name: str, component: Component) -> None:
         label = f"{estimate.value:.2f}"
         axes.text(estimate.value, height + 0.2, label, ha="center", bbox=backing)
     axes.autoscale_view()
+    axes.locator_params("x", nbins=6)
     p = component.normality.p_value
     test = "no test" if isnan(p) else "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
     axes.set_title(f"{name.capitalize()} (normality: {test})", loc="left", fontsize="medium")

@@ -151,7 +151,7 @@ def test_almost_no_variation_within_groups_is_noted(frame):
 
 def test_a_balanced_split_plot_has_no_poorly_determined_slope():
     plots = pd.DataFrame({"g": np.repeat(range(45), 6), "heat": np.tile(range(175, 235, 10), 45)})
-    plots = plots.assign(mix=list("abc"[x % 3] for x in plots.g), y=grouped_data(0, [6] * 45)[0])
+    plots = plots.assign(mix=["abc"[x % 3] for x in plots.g], y=grouped_data(0, [6] * 45)[0])
     assert not noted(fit("y ~ mix*heat + (1|g)", plots), "Almost no variation")
 
 

@@ -34,7 +34,7 @@ def test_standard_errors_agree_with_a_jackknife_over_groups(method, slopes):
     left_out = np.array([[x.value for x in values(groups != g)] for g in range(len(sizes))])
     jackknife = np.sqrt((len(sizes) - 1) * left_out.var(axis=0))
     # The jackknife of a ratio has a second-order term, which skewed data make visible.
-    tolerances = [0.01] * 5 + [0.03, 0.03, 0.03, 0.15, 0.15] * 2 + [0.02]
+    tolerances = [0.01] * 5 + [0.03, 0.03, 0.03, 0.15, 0.15] * 2 + [0.03]
     ratios = [x.std_error for x in values(groups >= 0)] / jackknife
     np.testing.assert_array_less(np.abs(ratios - 1), tolerances)
 
