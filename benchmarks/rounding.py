@@ -1,53 +1,62 @@
-"""How many digits the generated kernels keep, against exact rational arithmetic."""
+"""How many digits the generated estimators keep, against exact rational arithmetic."""
 
+from collections.abc import Callable
 from fractions import Fraction
-from math import comb, factorial, perm
 from typing import Any
 
 import numpy as np
 
 import derive
+from benchmarks.sampling import row, table
+from tests.oracles import exact_kernel
 
-GROUPS = 20
+ORDERS = (4, 8, 16, 24, 32)
 
 
-def exact_kernels(values: Any, order: int) -> tuple[Fraction, Fraction]:
-    """The efficient error and effect kernels, from elementary symmetric polynomials."""
-    rows = list(map(Fraction, values))
-    elementary = [Fraction(1)] + [Fraction(0)] * order
-    for row in rows:
-        for n in range(order, 0, -1):
-            elementary[n] += elementary[n - 1] * row
-    sums = [sum(row**r for row in rows) for r in range(order + 1)]
+def groups(count: int, extra: int = 0, effect: float = 1) -> Callable[[Any, int], Any]:
+    """Groups of `extra` more rows than the order, with a normal effect and an exponential error."""
+    return lambda random, order: (
+        effect * random.normal(size=(count, 1))
+        + random.exponential(size=(count, order + extra))
+        - 1
+    )
 
-    def hook(first: int) -> Fraction:
-        ones = order - first
-        total = sum((-1) ** n * sums[first + n] * elementary[ones - n] for n in range(ones + 1))
-        return Fraction(total) * factorial(ones) / perm(len(rows), ones + 1)
 
-    terms = ((-1) ** (order - r) * comb(order, r) * hook(max(r, 1)) for r in range(order + 1))
-    return sum(terms, Fraction(0)), hook(1)
+CASES = [
+    ("20 groups of k rows", "efficient", groups(20)),
+    ("the same, by `first_step`", "first_step", groups(20)),
+    ("the same, by `cox_hall`: its kernel", "cox_hall", groups(20)),
+    ("with an effect 10^6 times the error", "efficient", groups(20, effect=1e6)),
+    ("with an effect 0.3 times the error", "efficient", groups(20, effect=0.3)),
+    ("one group of k rows", "efficient", groups(1)),
+    ("20 groups of 2k rows", "efficient", lambda r, k: groups(20, k)(r, k)),
+    (
+        "one group of 1,000 rows, sorted",
+        "efficient",
+        lambda r, k: np.sort(groups(1, 1000 - k)(r, k)),
+    ),
+]
+
+
+def errors(rows: Any, order: int, method: str) -> list[float]:
+    code: dict[str, Any] = {}
+    exec(derive.generate([order], method=method), code)
+    unit, found = code["summarize"](rows.T, order), []
+    for name, moment in (("error", derive.gamma_eps), ("effect", derive.gamma_b)):
+        equation = derive.estimating_equation(moment(order), method)
+        exact = sum(exact_kernel(equation, group) for group in rows)
+        found.append(abs(Fraction(code[f"{name}_kernel_{order}"](unit).sum()) / exact - 1))
+    return list(map(float, found))
 
 
 def main() -> None:
-    print(f"Correct digits (error, effect) from {GROUPS} groups: the worst of 5 samples.\n")
-    print("| order k | groups of k | of k + 4 | of 2k | of 200 |\n|--:|--:|--:|--:|--:|")
+    title = "Correct digits (error, effect): the worst of 5 samples."
+    table(title, "data", *(f"k = {order}" for order in ORDERS))
     random = np.random.default_rng(0)
-    for order in (4, 8, 12, 16, 20, 24, 32):
-        code: dict[str, Any] = {}
-        exec(derive.generate([order]), code)
-        cells = []
-        for size in (order, order + 4, 2 * order, 200):
-            errors = []
-            for _ in range(5):
-                rows = random.normal(size=(GROUPS, 1)) + random.exponential(size=(GROUPS, size)) - 1
-                exact = np.array([exact_kernels(row, order) for row in rows]).mean(axis=0)
-                data = rows.ravel(), np.repeat(np.arange(GROUPS), size)
-                found = [code[f"{name}_moment_{order}"](*data) for name in ("error", "effect")]
-                errors.append(np.abs(found / exact.astype(float) - 1))
-            digits = np.clip(-np.log10(np.max(errors, axis=0) + 1e-16), 0, None).astype(int)
-            cells.append(", ".join(map(str, digits)))
-        print(f"| {order} | {' | '.join(cells)} |", flush=True)
+    for name, method, draw in CASES:
+        worst = [np.max([errors(draw(random, k), k, method) for _ in range(5)], 0) for k in ORDERS]
+        digits = np.clip(-np.log10(np.add(worst, 1e-16)), 0, None).astype(int)
+        row(name, *(", ".join(map(str, pair)) for pair in digits))
 
 
 if __name__ == "__main__":

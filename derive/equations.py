@@ -11,6 +11,7 @@ from derive.algebra.partitions import Partition
 from derive.algebra.polynomial import Polynomial
 from derive.display import working
 from derive.display.pages import Page, Printable, as_latex, as_text
+from derive.display.short import short_statement
 from derive.display.styles import CODE
 from derive.display.trees import tree_of
 from derive.errors import DeriveError
@@ -79,13 +80,16 @@ class Equation(Printable):
         """The products of lower moments that `cox_hall` takes away; 0 for the other methods."""
         return self._derivation.correction.to_sympy()
 
-    def to_text(self, *, steps: bool = False, variance: bool = False) -> str:
-        """The equation and its estimator, with the working and the variances if asked."""
-        return as_text(self._page(steps, variance))
+    def to_text(self, *, steps: bool = False, variance: bool = False, short: bool = False) -> str:
+        """The equation and its estimator, with the working and the variances if asked.
 
-    def to_latex(self, *, steps: bool = False, variance: bool = False) -> str:
+        `short` gives the kernel in about k terms, instead of one for each partition of k.
+        """
+        return as_text(self._page(steps, variance, short))
+
+    def to_latex(self, *, steps: bool = False, variance: bool = False, short: bool = False) -> str:
         """The same, as one `align` block that needs only amsmath."""
-        return as_latex(self._page(steps, variance))
+        return as_latex(self._page(steps, variance, short))
 
     def to_dict(self, *, variance: bool = False) -> dict[str, Any]:
         """Exact integers for JSON. A polynomial in `l` is a list, highest power first."""
@@ -117,9 +121,10 @@ class Equation(Printable):
         products = self._derivation.kernel.by_product("S")[()]
         return [(parts, list(dense(products[parts]))) for parts in sorted(products, reverse=True)]
 
-    def _page(self, steps: bool = False, variance: bool = False) -> Page:
+    def _page(self, steps: bool = False, variance: bool = False, short: bool = False) -> Page:
+        statement = short_statement if short else working.statement
         return [
-            *working.statement(self._derivation),
+            *statement(self._derivation),
             *(working.steps(self._derivation) if steps else []),
             *(working.variances(self._derivation) if variance else []),
         ]

@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 from itertools import permutations, product
-from math import comb, perm, prod
+from math import comb, factorial, perm, prod
 
 import numpy as np
 import sympy
@@ -69,10 +69,34 @@ def hook_average(rows, first, order):
     return Fraction(marked[ones]) / perm(len(rows), ones + 1)
 
 
+def exact_hooks(rows, order):
+    """Each U[first, 1, ..., 1], in whole numbers throughout: the floats are scaled up first."""
+    rows = list(map(Fraction, rows))
+    scale = max(row.denominator for row in rows)
+    rows = [int(row * scale) for row in rows]
+    elementary = [1] + [0] * order
+    for row in rows:
+        for n in range(order, 0, -1):
+            elementary[n] += elementary[n - 1] * row
+    sums = [sum(row**r for row in rows) for r in range(order + 1)]
+
+    def hook(ones):
+        first = order - ones
+        total = sum((-1) ** n * sums[first + n] * elementary[ones - n] for n in range(ones + 1))
+        return Fraction(total * factorial(ones), perm(len(rows), ones + 1) * scale**order)
+
+    return {order - ones: hook(ones) for ones in range(min(order, len(rows)))}
+
+
+def exact_kernel(equation, rows):
+    hooks = exact_hooks(rows, equation.order)
+    weights = equation.distinct_form.as_coefficients_dict().items()
+    return sum(Fraction(int(x.p), int(x.q)) * hooks[int(u.args[0])] for u, x in weights)
+
+
 def efficient_kernels(rows, order):
     """Exact (error, effect) kernels: the binomial expansion of (e - b)^k, and U[1, ..., 1]."""
-    rows = list(map(Fraction, rows))
-    hooks = {first: hook_average(rows, first, order) for first in range(1, order + 1)}
+    hooks = exact_hooks(rows, order)
     error = sum((-1) ** (order - r) * comb(order, r) * hooks[max(r, 1)] for r in range(order + 1))
     return error, hooks[1]
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from sympy import ZZ
 from sympy.polys.matrices import DomainMatrix
 
 from derive.algebra.coefficients import RING, Coefficient
@@ -20,8 +21,10 @@ def combine(columns: Sequence[Polynomial], target: Polynomial) -> Solution | Non
     augmented = [*columns, target]
     monomials = sorted({term for column in augmented for term in column.terms})
     entries = [[column.terms.get(term, RING.zero) for column in augmented] for term in monomials]
-    matrix = DomainMatrix(entries, (len(monomials), len(augmented)), RING.to_domain())
-    reduced, scale, pivots = matrix.to_sparse().rref_den()
+    matrix = DomainMatrix(entries, (len(monomials), len(augmented)), RING.to_domain()).to_sparse()
+    if all(value.is_ground for column in augmented for value in column.terms.values()):
+        matrix = matrix.convert_to(ZZ)  # many times faster
+    reduced, scale, pivots = matrix.rref_den()
     if len(columns) in pivots:
         return None
     rows = dict(zip(pivots, reduced.to_list(), strict=False))

@@ -11,7 +11,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache, reduce
+from itertools import chain
 from math import prod
+from typing import Any
 
 import sympy
 
@@ -83,6 +85,8 @@ class Polynomial:
     def sum(parts: Iterable[Polynomial]) -> Polynomial:
         parts = list(parts)
         denominators = {part.denominator for part in parts}
+        if len(denominators) == 1:
+            return Polynomial.collect(chain(*(x.terms.items() for x in parts)), *denominators)
         common = reduce(lambda a, b: a * b.cancel(a)[0], denominators, RING.one)
         scales = {denominator: common.exquo(denominator) for denominator in denominators}
         scaled = (
@@ -133,11 +137,19 @@ class Polynomial:
         return {name for term in self.terms for name, _ in term}
 
     @property
+    def atoms(self) -> set[Atom]:
+        return {atom for term in self.terms for atom in term}
+
+    @property
     def degrees(self) -> set[int]:
         return set(map(degree, self.terms))
 
     def coefficient(self, term: Monomial) -> Polynomial:
         return Polynomial.ratio(*self.terms.get(term, RING.zero).cancel(self.denominator))
+
+    def reduced(self) -> Polynomial:
+        """In lowest terms."""
+        return Polynomial.sum(self.coefficient(x) * Polynomial.single(x) for x in self.terms)
 
     def by_product(self, name: str) -> dict[Monomial, dict[Partition, Coefficient]]:
         """Numerators, grouped by the other atoms and then by the indices of those called `name`."""
@@ -169,9 +181,11 @@ class Polynomial:
 
         return Polynomial.collect(lowered(), self.denominator)
 
-    def factored(self) -> Iterator[tuple[Monomial, Factored]]:
+    def factored(
+        self, order: Callable[[Monomial], Any] | None = None
+    ) -> Iterator[tuple[Monomial, Factored]]:
         """The terms in reading order: highest atoms first."""
-        for term in sorted(self.terms, key=_reading_order, reverse=True):
+        for term in sorted(self.terms, key=order or _reading_order, reverse=True):
             yield term, Factored.of(self.terms[term], self.denominator)
 
     def to_sympy(self) -> sympy.Expr:

@@ -2,10 +2,11 @@
 
 from derive.codegen.plans import Estimator, Plan
 from derive.codegen.routines import Routine
-from derive.codegen.syntax import Syntax, comment
+from derive.codegen.syntax import Syntax, comment, prelude
 
 SYNTAX = Syntax(
     indent="    ",
+    member="{record}->{name}",
     element="{array}[{index}]",
     define="const double {name} = {value};",
     start="double total = {value};",
@@ -15,67 +16,17 @@ SYNTAX = Syntax(
 )
 
 _LAYOUT = "The rows must be ordered by group: sizes[i] is the number of rows in group i."
-
-_PRELUDE = """\
-#include <math.h>
-#include <stddef.h>
-
-enum { MAX_ORDER = %d };
-enum weighting { BY_GROUP, BY_ROW };
-
-typedef double kernel_function(double size, const double *m);
-
-struct data {
-    const double *residuals;
-    const size_t *sizes;
-    size_t n_groups;
-};
-
-// One group's mean m[1], and its moments m[2] to m[order] about that mean.
-static void summarize(const double *rows, size_t size, int order, double *m)
-{
-    double rough = 0.0, remainder = 0.0; // centre twice: the first mean is rounded
-    for (size_t j = 0; j < size; j++) rough += rows[j];
-    rough /= (double)size;
-    for (size_t j = 0; j < size; j++) remainder += rows[j] - rough;
-    remainder /= (double)size;
-    m[1] = rough + remainder;
-    for (int r = 2; r <= order; r++) m[r] = 0.0;
-    for (size_t j = 0; j < size; j++) {
-        const double deviation = (rows[j] - rough) - remainder;
-        double power = deviation;
-        for (int r = 2; r <= order; r++) {
-            power *= deviation;
-            m[r] += power;
-        }
-    }
-    for (int r = 2; r <= order; r++) m[r] /= (double)size;
-}
-
-// The kernel's mean over the groups that are large enough, weighted by size or equally.
-static double average(kernel_function *kernel, struct data data, int order, size_t min_size,
-                      enum weighting weighting)
-{
-    double total = 0.0, total_weight = 0.0, m[MAX_ORDER + 1] = {0.0};
-    const double *rows = data.residuals;
-    for (size_t i = 0; i < data.n_groups; rows += data.sizes[i++]) {
-        if (data.sizes[i] < min_size) continue;
-        const double size = (double)data.sizes[i];
-        const double weight = weighting == BY_ROW ? size : 1.0;
-        summarize(rows, data.sizes[i], order, m);
-        total += weight * kernel(size, m);
-        total_weight += weight;
-    }
-    return total_weight > 0.0 ? total / total_weight : (double)NAN;
-}"""
+_TYPES = {"size": "double ", "unit": "const struct unit *"}
 
 
 def print_c(plan: Plan) -> str:
     blocks = [
         comment([*plan.header, _LAYOUT], "// "),
-        _PRELUDE % max(plan.orders),
+        f"#include <math.h>\n#include <stddef.h>\n\nenum {{ MAX_ORDER = {max(plan.orders)} }};",
+        prelude("units.c"),
         *map(_routine, plan.routines),
-        *(_estimator(plan, estimator) for estimator in plan.public),
+        *([_lower_moments(plan)] if plan.plugged else []),
+        *map(_estimator, plan.public),
     ]
     return "\n\n".join(blocks) + "\n"
 
@@ -85,22 +36,29 @@ def _function(doc: str, signature: str, body: list[str]) -> str:
 
 
 def _routine(routine: Routine) -> str:
-    parameters = (
-        "double size" if x == "size" else f"const double *{x}" for x in routine.parameters
-    )
+    parameters = (_TYPES.get(name, "const double *") + name for name in routine.parameters)
     signature = f"static double {routine.name}({', '.join(parameters)})"
     return _function(routine.doc, signature, SYNTAX.body(routine))
 
 
-def _estimator(plan: Plan, estimator: Estimator) -> str:
+def _estimator(estimator: Estimator) -> str:
     body = ["    const struct data data = {residuals, sizes, n_groups};"]
-    if needed := plan.needed_by(estimator):
-        body.append("    double error[MAX_ORDER + 1], effect[MAX_ORDER + 1];")
-    for each in needed:
-        body += SYNTAX.statement(f"{each.component}[{each.order}] = {{value}};", _call(each))
+    if estimator.correction:
+        body.append("    double error[MAX_ORDER + 1] = {0.0}, effect[MAX_ORDER + 1] = {0.0};")
+        body.append(f"    lower_moments(data, {estimator.highest_plugged}, error, effect);")
     body += SYNTAX.statement(SYNTAX.finish, _call(estimator))
     parameters = "const double *residuals, const size_t *sizes, size_t n_groups"
     return _function(estimator.doc, f"double {estimator.name}({parameters})", body)
+
+
+def _lower_moments(plan: Plan) -> str:
+    body = []
+    for order, estimators in plan.plugged.items():
+        body.append(f"    if (highest < {order}) return;")
+        for each in estimators:
+            body += SYNTAX.statement(f"{each.component}[{order}] = {{value}};", _call(each))
+    parameters = "struct data data, int highest, double *error, double *effect"
+    return _function(plan.plugged_doc, f"static void lower_moments({parameters})", body)
 
 
 def _call(estimator: Estimator) -> str:

@@ -1,13 +1,17 @@
 """The routines that standard errors and tests of normality need."""
 
 from collections.abc import Iterator
+from fractions import Fraction
 from math import prod
 
+from derive.algebra.coefficients import L
 from derive.algebra.distinct import to_power_sums
+from derive.algebra.expansion import expand
 from derive.algebra.expectations import covary, expect, given_effect
 from derive.algebra.moments import cumulant, moments
 from derive.algebra.polynomial import EFFECT, ONE, ZERO, Polynomial
-from derive.codegen.plans import KERNEL_PARAMETERS, MOMENT_PARAMETERS, centred
+from derive.algebra.short import MEAN, Form
+from derive.codegen.plans import MOMENT_PARAMETERS, formula
 from derive.codegen.routines import Routine, routine
 from derive.display.styles import TEXT
 from derive.display.trees import combination_tree, tree_of
@@ -23,17 +27,40 @@ CHECKS = {
 
 
 def slopes(component: str, order: int, method: str) -> Iterator[Routine]:
+    yield from _slope(f"{component}_%s_{order}", moment_equation(component, order, method).short)
+
+
+def _slope(name: str, kernel: Form) -> Iterator[Routine]:
     """The kernel's derivative in the group's mean, unless it does not depend on that mean."""
-    kernel = centred(moment_equation(component, order, method).kernel)
-    if derivative := kernel.derivative(("m", 1)):
-        doc = f"The derivative of {component}_kernel_{order} in the group's mean."
-        yield routine(f"{component}_slope_{order}", doc, KERNEL_PARAMETERS, derivative)
+    if derivative := kernel.value.derivative(MEAN):
+        doc = f"The derivative of {name % 'kernel'} in the group's mean."
+        yield routine(name % "slope", doc, ("unit",), kernel.giving(derivative))
+
+
+def low_products() -> Iterator[Routine]:
+    """Newton's identities, which up to order 4 are faster than the product and as accurate."""
+    for order in (2, 3, 4):
+        value = _centred(to_power_sums({(1,) * order: Fraction(1)})).cofactors("mean")[()]
+        doc = f"c[{order}] from the moments, in a group of {order} or more rows."
+        yield routine(f"mean_product_{order}", doc, ("unit",), value)
+
+
+def _centred(kernel: Polynomial) -> Polynomial:
+    """Lemma 2.1 with the mean in the place of `b`, so that the deviations sum to zero."""
+
+    def about_the_mean(parts: tuple[int, ...]) -> Polynomial:
+        sizes = Polynomial.ratio(L ** len(parts))
+        return ZERO if 1 in parts else Polynomial.product("m", *parts) * sizes
+
+    expansion = expand(kernel).replace("S_eps", about_the_mean)
+    return expansion.replace("b", lambda ones: Polynomial.product("mean", *ones))
 
 
 def limits(component: str, order: int) -> Iterator[Routine]:
     """The efficient estimator's limit variance, and its limit covariance with that of order 2."""
     influence, of_variance = (
-        moment_equation(component, k, "efficient").projection().influence() for k in (order, 2)
+        moment_equation(component, k, "efficient").proved.projection().influence()
+        for k in (order, 2)
     )
     moment = MOMENT_OF[component]
     for name, other, doc in (
@@ -44,14 +71,13 @@ def limits(component: str, order: int) -> Iterator[Routine]:
         yield routine(name, doc, (component,), expect(influence * other))
 
 
-def normality(component: str, order: int) -> Iterator[Routine]:
-    """A group's score, which has mean zero if the component is normal, and its variance then."""
+def null_variance(component: str, order: int) -> Routine:
+    """The variance of a group's score, which has mean zero if the component is normal."""
     if component == "error":
-        mean = cumulant("gamma_eps", order)
-        doc = f"Fisher's k-statistic of order {order}."
+        mean, what = cumulant("gamma_eps", order), f"Fisher's k-statistic of order {order}"
     else:
         mean = _hermite(order)
-        doc = f"The statistic whose mean given b is the Hermite polynomial of order {order} in b."
+        what = f"the statistic whose mean given b is its Hermite polynomial of order {order}"
     score = Polynomial.sum(
         to_power_sums(back_substitute(cofactor)) * Polynomial.product("gamma_b", *orders)
         for orders, cofactor in mean.cofactors("gamma_b").items()
@@ -59,11 +85,9 @@ def normality(component: str, order: int) -> Iterator[Routine]:
     variance = _under_normality(covary(score, score), MOMENT_OF[component])
     if _under_normality(expect(score), MOMENT_OF[component]):
         raise RuntimeError(f"the {component} score of order {order} does not have mean zero")
-    parameters = (*KERNEL_PARAMETERS, "effect")
-    yield routine(f"{component}_score_{order}", doc, parameters, centred(score))
-    doc = f"The variance of that score if the {component} is normal, whatever the other's law."
+    doc = f"The variance of {what}, if the {component} is normal, whatever the other's law."
     name = f"{component}_null_variance_{order}"
-    yield routine(name, doc, ("size", *MOMENT_PARAMETERS), variance)
+    return routine(name, doc, ("size", *MOMENT_PARAMETERS), variance)
 
 
 def check(name: str) -> Iterator[Routine]:
@@ -71,11 +95,11 @@ def check(name: str) -> Iterator[Routine]:
     kernel = to_power_sums(weights := back_substitute(CHECKS[name]))
     if given_effect(kernel) - CHECKS[name]:
         raise RuntimeError(f"the kernel of the check {name} failed its proof")
-    doc = f"{TEXT(combination_tree(weights))}, whose mean given b is {TEXT(tree_of(CHECKS[name]))}."
-    yield routine(f"{name}_kernel", doc, KERNEL_PARAMETERS, centred(kernel))
-    if derivative := centred(kernel).derivative(("m", 1)):
-        doc = f"The derivative of {name}_kernel in the group's mean."
-        yield routine(f"{name}_slope", doc, KERNEL_PARAMETERS, derivative)
+    form, mean = Form(_centred(kernel), {}), TEXT(tree_of(CHECKS[name]))
+    distinct = TEXT(combination_tree(weights))
+    doc = f"{formula(form)}. That is {distinct}, whose mean given b is {mean}."
+    yield routine(f"{name}_kernel", doc, ("unit",), form)
+    yield from _slope(f"{name}_%s", form)
 
 
 def check_averaging(name: str) -> tuple[int, bool]:

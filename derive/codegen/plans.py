@@ -2,23 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
-from derive.algebra.coefficients import L
-from derive.algebra.expansion import expand
-from derive.algebra.polynomial import ZERO, Polynomial
+from derive.algebra.short import Form
 from derive.codegen.routines import Routine, routine
-from derive.display.styles import TEXT
-from derive.display.trees import combination_tree, tree_of
-from derive.solve.derivation import Derivation, moment_equation
+from derive.display.styles import TEXT, Text
+from derive.display.trees import combination_tree, labelled_tree, tree_of
+from derive.solve.derivation import moment_equation
 from derive.solve.targets import MOMENT_OF
 
-KERNEL_PARAMETERS = ("size", "m")
 MOMENT_PARAMETERS = ("error", "effect")
 
-_ROUNDING = (
-    "At these orders, a group with fewer than about twice as many rows as the order loses digits "
-    "to rounding: up to half of them at order 12, and most of them above order 20."
-)
+_AS_IN_CODE = Text(subscript="")
 
 
 @dataclass(frozen=True)
@@ -43,6 +38,15 @@ class Estimator:
             f"from the groups of {self.min_size} or more rows."
         )
 
+    @property
+    def routines(self) -> list[Routine]:
+        return [self.kernel, self.correction] if self.correction else [self.kernel]
+
+    @property
+    def highest_plugged(self) -> int:
+        """The highest order that the correction needs an estimate of."""
+        return max(read.index or 0 for read in self.correction.reads) if self.correction else 0
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -63,10 +67,10 @@ class Plan:
             "y - alpha - x'beta. They leave out groups that are too small for the order, and give "
             "NaN if none is left.",
             "A kernel is one group's unbiased estimate. U[3,1] is the average of e_i^3 e_j over "
-            "distinct rows, and so on. To keep its digits, a kernel works from the group's mean "
-            "m[1] and its moments m[2], m[3], ... about that mean. m2_3 is m2 cubed, and fall3 is "
-            "(size - 1)(size - 2)(size - 3).",
-            *[_ROUNDING] * (max(self.orders) >= 12),
+            "distinct rows, and so on. To keep its digits, a kernel works from the group's size l, "
+            "its mean, and the deviations from that mean: m3 is the mean of their cubes, and c3 "
+            "the mean product of three distinct ones. mean_3 is the mean cubed, fall2 is "
+            "(size - 1)(size - 2), and a3 or g3 is a coefficient that depends on the size alone.",
         ]
 
     @property
@@ -75,51 +79,33 @@ class Plan:
 
     @property
     def routines(self) -> list[Routine]:
-        pairs = ((each.kernel, each.correction) for each in self.estimators)
-        return [routine for pair in pairs for routine in pair if routine]
+        return [routine for each in self.estimators for routine in each.routines]
 
-    def needed_by(self, estimator: Estimator) -> list[Estimator]:
-        """The estimates to make first, lowest order first, for this one's correction."""
-        reads = estimator.correction.reads if estimator.correction else ()
-        highest = max((read.index for read in reads), default=0)
-        return [each for each in self.estimators if each.order <= highest]
+    @property
+    def plugged(self) -> dict[int, list[Estimator]]:
+        """The estimators that corrections need, by order."""
+        highest = max(each.highest_plugged for each in self.estimators)
+        return {k: [x for x in self.estimators if x.order == k] for k in range(2, highest + 1)}
+
+    @property
+    def plugged_doc(self) -> str:
+        return "The estimates up to the order `highest`, for a correction to plug in."
 
 
 def make_plan(orders: Sequence[int], method: str, command: str) -> Plan:
-    corrections = (moment_equation(each, max(orders), method).correction for each in MOMENT_OF)
-    plugged = {index for each in corrections for term in each.terms for _, index in term}
-    estimators = tuple(
-        _estimator(component, moment_equation(component, order, method))
-        for order in sorted({*orders, *range(2, max(plugged, default=0) + 1)})
-        for component in MOMENT_OF
-    )
+    highest = max(estimator(each, max(orders), method).highest_plugged for each in MOMENT_OF)
+    every = sorted({*orders, *range(2, highest + 1)})
+    estimators = tuple(estimator(each, order, method) for order in every for each in MOMENT_OF)
     return Plan(command, method, tuple(orders), estimators)
 
 
-def centred(kernel: Polynomial) -> Polynomial:
-    """The kernel in the group's mean, m[1], and its moments about that mean.
-
-    This is Lemma 2.1 with the mean in the place of `b`. The deviations then sum to zero, so the
-    large terms that would cancel in floating point cancel here instead.
-    """
-
-    def about_the_mean(parts: tuple[int, ...]) -> Polynomial:
-        sizes = Polynomial.ratio(L ** len(parts))
-        return ZERO if 1 in parts else Polynomial.product("m", *parts) * sizes
-
-    expansion = expand(kernel).replace("S_eps", about_the_mean)
-    return expansion.replace("b", lambda ones: Polynomial.product("m", *ones))
-
-
-def _estimator(component: str, derivation: Derivation) -> Estimator:
-    order = derivation.target.order
+@lru_cache(maxsize=256)
+def estimator(component: str, order: int, method: str) -> Estimator:
+    derivation = moment_equation(component, order, method)
     mean = TEXT(tree_of(derivation.target.value + derivation.correction))
-    kernel = routine(
-        f"{component}_kernel_{order}",
-        f"{TEXT(combination_tree(derivation.weights))}, whose mean is {mean}.",
-        KERNEL_PARAMETERS,
-        centred(derivation.kernel),
-    )
+    hooks = TEXT(combination_tree(derivation.weights))
+    doc = f"{formula(derivation.short)}. That is {hooks}, whose mean is {mean}."
+    kernel = routine(f"{component}_kernel_{order}", doc, ("unit",), derivation.short)
     correction = None
     if derivation.correction:
         doc = f"The products of lower moments in the mean of {kernel.name}."
@@ -127,3 +113,8 @@ def _estimator(component: str, derivation: Derivation) -> Estimator:
         correction = routine(name, doc, MOMENT_PARAMETERS, derivation.correction)
     by_row = derivation.target.by_row
     return Estimator(component, order, derivation.min_group_size, by_row, kernel, correction)
+
+
+def formula(form: Form) -> str:
+    """What a routine's body computes, in its own names."""
+    return _AS_IN_CODE(labelled_tree(form.value))

@@ -2,10 +2,11 @@
 
 from derive.codegen.plans import Estimator, Plan
 from derive.codegen.routines import Routine
-from derive.codegen.syntax import Syntax, comment
+from derive.codegen.syntax import Syntax, comment, prelude
 
 SYNTAX = Syntax(
     indent="  ",
+    member="{record}${name}",
     element="{array}[[{index}]]",
     define="{name} <- {value}",
     start="total <- {value}",
@@ -13,44 +14,15 @@ SYNTAX = Syntax(
     finish="{value}",
 )
 
-_PRELUDE = """\
-# Each group's size, its mean m[[1]], and its moments m[[2]] to m[[order]] about that mean.
-.summarize <- function(residuals, groups, order) {
-  if (!is.numeric(residuals) || length(residuals) != length(groups)) {
-    stop("residuals must be numeric, and as long as groups")
-  }
-  if (!all(is.finite(residuals)) || anyNA(groups)) {
-    stop("residuals must be finite, and no group label may be missing")
-  }
-  labels <- unique(groups)
-  group <- match(groups, labels)
-  size <- as.double(tabulate(group, length(labels)))
-  group_mean <- function(x) as.vector(rowsum(as.double(x), group)) / size
-  rough <- group_mean(residuals)
-  deviation <- residuals - rough[group]
-  remainder <- group_mean(deviation) # centre twice: the first mean is rounded
-  deviation <- deviation - remainder[group]
-  m <- list(rough + remainder)
-  power <- deviation
-  for (r in 2:order) {
-    power <- power * deviation
-    m[[r]] <- group_mean(power)
-  }
-  list(size = size, m = m)
-}
-
-# The kernel's mean over the groups that are large enough, weighted by size or equally.
-.average <- function(kernel, summary, min_size, by_row) {
-  used <- summary$size >= min_size
-  size <- summary$size[used]
-  values <- kernel(size, lapply(summary$m, function(moment) moment[used]))
-  if (by_row) sum(size * values) / sum(size) else mean(values)
-}"""
-
 
 def print_r(plan: Plan) -> str:
-    estimators = [_estimator(plan, estimator) for estimator in plan.public]
-    blocks = [comment(plan.header, "# "), _PRELUDE, *estimators, *map(_routine, plan.routines)]
+    blocks = [
+        comment(plan.header, "# "),
+        prelude("units.R"),
+        *map(_estimator, plan.public),
+        *([_lower_moments(plan)] if plan.plugged else []),
+        *map(_routine, plan.routines),
+    ]
     return "\n\n".join(blocks) + "\n"
 
 
@@ -63,17 +35,28 @@ def _routine(routine: Routine) -> str:
     return _function(routine.name, routine.doc, routine.parameters, SYNTAX.body(routine))
 
 
-def _estimator(plan: Plan, estimator: Estimator) -> str:
-    body = [f"  summary <- .summarize(residuals, groups, {estimator.order})"]
-    if needed := plan.needed_by(estimator):
-        body.append("  error <- effect <- numeric()")
-    for each in needed:
-        body += SYNTAX.statement(SYNTAX.define, _call(each), name=f"{each.component}[{each.order}]")
+def _estimator(estimator: Estimator) -> str:
+    body = [f"  units <- .summarize_groups(residuals, groups, {estimator.order})"]
+    if estimator.correction:
+        body.append(f"  lower <- .lower_moments(units, {estimator.highest_plugged})")
     body += SYNTAX.statement(SYNTAX.finish, _call(estimator))
     return _function(estimator.name, estimator.doc, ("residuals", "groups"), body)
 
 
+def _lower_moments(plan: Plan) -> str:
+    body = ["  lower <- list(error = numeric(), effect = numeric())"]
+    for order, estimators in plan.plugged.items():
+        body.append(f"  if (highest < {order}) return(lower)")
+        for each in estimators:
+            body += SYNTAX.statement(
+                SYNTAX.define, _call(each), name=f"lower${each.component}[{order}]"
+            )
+    return _function(".lower_moments", plan.plugged_doc, ("units", "highest"), [*body, "  lower"])
+
+
 def _call(estimator: Estimator) -> str:
     options = f"min_size = {estimator.min_size}, by_row = {str(estimator.by_row).upper()}"
-    call = f".average({estimator.kernel.name}, summary, {options})"
-    return f"{call} - {estimator.correction.name}(error, effect)" if estimator.correction else call
+    call = f".average({estimator.kernel.name}, units, {options})"
+    if estimator.correction:
+        return f"{call} - {estimator.correction.name}(lower$error, lower$effect)"
+    return call

@@ -1,16 +1,18 @@
 """A polynomial as straight-line arithmetic that is fast and accurate in floating point."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import count, takewhile
+from itertools import chain, count, takewhile
 
 from derive.algebra.coefficients import Factor, Factored
 from derive.algebra.polynomial import Atom, Polynomial
+from derive.algebra.short import MEAN, Form, in_order, term_order
 
 SIZE: Factor = (1, 0)
-_ARRAYS = {"m": "m", "gamma_eps": "error", "gamma_b": "effect"}
+_ARRAYS = {"gamma_eps": "error", "gamma_b": "effect"}
+_IN_A_UNIT = ("mean", "m", "c")
 
 Operand = str | Factor
 """A variable's name, or a polynomial in `size`."""
@@ -18,11 +20,12 @@ Operand = str | Factor
 
 @dataclass(frozen=True)
 class Read:
-    """`name = array[index]`."""
+    """`name = record.array[index]`, without the parts that are None."""
 
     name: str
+    record: str | None
     array: str
-    index: int
+    index: int | None
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,8 @@ class Routine:
     parameters: tuple[str, ...]
     reads: tuple[Read, ...]
     locals: tuple[Local, ...]
+    steps: Mapping[str, tuple[Term, ...]]
+    """Named sums, each of which may use those before it."""
     terms: tuple[Term, ...]
 
 
@@ -59,31 +64,46 @@ def power_name(variable: str, exponent: int) -> str:
     return variable if exponent == 1 else f"{variable}_{exponent}"
 
 
-def routine(name: str, doc: str, parameters: tuple[str, ...], value: Polynomial) -> Routine:
+def routine(name: str, doc: str, parameters: tuple[str, ...], form: Form | Polynomial) -> Routine:
     """Powers become repeated products, each formed once: `pow` is many times slower."""
-    if leftover := {atom for atom in value.names if _ARRAYS.get(atom) not in parameters}:
-        raise RuntimeError(f"{name} has leftover symbols: {sorted(leftover)}")
-    factored = [(Counter(atoms), coefficient) for atoms, coefficient in value.factored()]
+    form = form if isinstance(form, Form) else Form(form, {})
+    sums = [
+        [(Counter(in_order(atoms)), value) for atoms, value in each.factored(term_order)]
+        for each in (*form.steps.values(), form.value)
+    ]
     highest: Counter[Atom] = Counter()
-    for powers, _ in factored:
+    for powers, _ in chain(*sums):
         highest |= powers
-    reads = {atom: _read(atom) for atom in sorted(highest)}
-    terms = tuple(
-        _term(coefficient, [power_name(reads[atom].name, n) for atom, n in powers.items()])
-        for powers, coefficient in factored
-    )
-    coefficients = [coefficient for _, coefficient in factored]
+    reads = {atom: _read(atom) for atom in sorted(highest) if atom not in form.steps}
+    if leftover := {x.array for x in reads.values() if (x.record or x.array) not in parameters}:
+        raise RuntimeError(f"{name} has leftover symbols: {sorted(leftover)}")
+    coefficients = [coefficient for _, coefficient in chain(*sums)]
+    size_power = max(map(_highest_power_of_size, coefficients))
+    size = [Read("size", "unit", "size", None)] if size_power and "size" not in parameters else []
     locals_ = (
-        *_powers("size", max(map(_highest_power_of_size, coefficients))),
+        *_powers("size", size_power),
         *_falling_products(max(_run_length(dict(each.below)) for each in coefficients)),
         *(local for atom, read in reads.items() for local in _powers(read.name, highest[atom])),
     )
-    return Routine(name, doc, parameters, tuple(reads.values()), locals_, terms)
+    *steps, terms = (
+        tuple(
+            _term(coefficient, [power_name(_variable(atom), n) for atom, n in powers.items()])
+            for powers, coefficient in each
+        )
+        for each in sums
+    )
+    named = dict(zip(map(_variable, form.steps), steps, strict=True))
+    return Routine(name, doc, parameters, (*size, *reads.values()), locals_, named, terms)
+
+
+def _variable(atom: Atom) -> str:
+    return "mean" if atom == MEAN else f"{_ARRAYS.get(atom[0], atom[0])}{atom[1]}"
 
 
 def _read(atom: Atom) -> Read:
-    array, index = _ARRAYS[atom[0]], atom[1]
-    return Read("mean" if atom == ("m", 1) else f"{array}{index}", array, index)
+    name, index = atom
+    record = "unit" if name in _IN_A_UNIT else None
+    return Read(_variable(atom), record, _ARRAYS.get(name, name), None if atom == MEAN else index)
 
 
 def _term(coefficient: Factored, variables: list[str]) -> Term:

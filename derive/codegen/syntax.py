@@ -4,6 +4,7 @@ import re
 import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass
+from importlib.resources import files
 
 from derive.codegen.routines import Operand, Routine, Term, power_name
 
@@ -16,6 +17,7 @@ class Syntax:
     """Templates for the statements of a routine's body."""
 
     indent: str
+    member: str
     element: str
     define: str
     start: str
@@ -26,12 +28,18 @@ class Syntax:
     def body(self, routine: Routine) -> list[str]:
         lines = []
         for read in routine.reads:
-            element = self.element.format(array=read.array, index=read.index)
-            lines += self.statement(self.define, element, name=read.name)
+            value = read.array
+            if read.record:
+                value = self.member.format(record=read.record, name=value)
+            if read.index is not None:
+                value = self.element.format(array=value, index=read.index)
+            lines += self.statement(self.define, value, name=read.name)
         for local in routine.locals:
             lines += self.statement(self.define, self.product(local.factors), name=local.name)
+        for name, terms in routine.steps.items():
+            lines += self.statement(self.define, self.sum(terms), name=name)
         first, *rest = routine.terms
-        leading = "-" * (first.constant < 0) + self.term(first)
+        leading = self.sum([first])
         if not rest:
             return lines + self.statement(self.finish, leading)
         lines += self.statement(self.start, leading)
@@ -39,15 +47,19 @@ class Syntax:
             lines += self.statement(self.accumulate, self.term(term), sign="+-"[term.constant < 0])
         return lines + self.statement(self.finish, "total")
 
-    def statement(self, template: str, value: str, **fields: str) -> list[str]:
-        """One line, or several inside brackets."""
+    def statement(self, template: str, value: str, margin: int = 0, **fields: str) -> list[str]:
+        """One line, or several inside brackets, leaving room for a further `margin`."""
         line = self.indent + template.format(value=value, **fields)
-        if len(line) <= WIDTH:
+        if len(line) <= WIDTH - margin:
             return [line]
         opening, closing = (self.indent + template.format(value="(\n)", **fields)).split("\n")
         glued = re.sub(r"(?<=[-+*/]) ", "\0", value)  # a line starts with its operator
-        lines = wrap(glued, self.indent * 2)
+        lines = wrap(glued, self.indent * 2, WIDTH - margin)
         return [opening, *(line.replace("\0", " ") for line in lines), self.indent + closing]
+
+    def sum(self, terms: Iterable[Term]) -> str:
+        text = " ".join(f"{'+-'[term.constant < 0]} {self.term(term)}" for term in terms)
+        return text[2:] if text.startswith("+") else f"-{text[2:]}"
 
     def term(self, term: Term) -> str:
         """The term without its sign."""
@@ -78,6 +90,11 @@ class Syntax:
     def number(self, value: int) -> str:
         """A large integer is written as a float, lest C or NumPy wrap it around."""
         return self.integer.format(value) if value <= _LARGEST_PORTABLE_INTEGER else f"{value}.0"
+
+
+def prelude(name: str) -> str:
+    """The hand-written part of a generated file, which holds no coefficient."""
+    return (files("derive.codegen") / "preludes" / f"{name}.txt").read_text("utf-8").rstrip()
 
 
 def wrap(text: str, prefix: str = "", width: int = WIDTH) -> list[str]:

@@ -6,6 +6,7 @@ from math import prod
 from derive.language.tree import (
     AVERAGES,
     Claim,
+    Label,
     Name,
     Node,
     Number,
@@ -22,13 +23,15 @@ from derive.notation import LATEX as LATEX_NAMES
 class Text:
     """`3l (l - 1) f(2,3)`, or with `times="*"`, `3*l*(l - 1)*f(2,3)`."""
 
-    def __init__(self, times: str = " ") -> None:
-        self.times = times
+    def __init__(self, times: str = " ", subscript: str = "_") -> None:
+        self.times, self.subscript = times, subscript
 
     def __call__(self, node: Node | Claim) -> str:
         match node:
             case Claim(left, right):
                 return f"{self(left)} = {self(right)}"
+            case Label(name, indices):
+                return self.label(name, "".join(map(str, indices)))
             case Name(name, indices):
                 return self.name(name, indices)
             case Operator(name, arguments):
@@ -83,6 +86,9 @@ class Text:
     def operator(self, name: str) -> str:
         return name
 
+    def label(self, name: str, index: str) -> str:
+        return f"{name}{self.subscript}{index}" if index else name
+
     def name(self, name: str, indices: tuple[int, ...]) -> str:
         listed = ",".join(map(str, indices))
         if name in AVERAGES:
@@ -113,6 +119,9 @@ class Latex(Text):
 
     def operator(self, name: str) -> str:
         return rf"\operatorname{{{name}}}"
+
+    def label(self, name: str, index: str) -> str:
+        return f"{name}_{{{index}}}" if index else rf"\mathrm{{{name}}}"
 
     def name(self, name: str, indices: tuple[int, ...]) -> str:
         if name == "f":

@@ -8,11 +8,24 @@ from derive.algebra.coefficients import Factor, Factored
 from derive.algebra.distinct import Combination
 from derive.algebra.partitions import Partition
 from derive.algebra.polynomial import Monomial, Polynomial, monomial, separate
-from derive.language.tree import SYMBOLS, Name, Node, Number, Power, add, multiply
+from derive.algebra.short import in_order, term_order
+from derive.language.tree import SYMBOLS, Label, Name, Node, Number, Power, add, multiply
 
 
 def tree_of(polynomial: Polynomial) -> Node:
     return add(*(_term(value, _atoms(term)) for term, value in polynomial.factored()))
+
+
+def labelled_tree(polynomial: Polynomial) -> Node:
+    """For a short form, whose symbols are its own."""
+
+    def labels(term: Monomial) -> list[Node]:
+        return [
+            _raised(Label(name, () if name == "mean" else (index,)), power)
+            for (name, index), power in Counter(in_order(term)).items()
+        ]
+
+    return add(*(_term(value, labels(term)) for term, value in polynomial.factored(term_order)))
 
 
 def combination_tree(weights: Combination) -> Node:

@@ -7,6 +7,7 @@ from derive.algebra.expectations import covary, expect
 from derive.algebra.partitions import Partition
 from derive.algebra.polynomial import SIZE, Polynomial
 from derive.display.pages import Literal, Page, Relation
+from derive.display.short import KERNEL
 from derive.display.styles import LATEX, TEXT
 from derive.display.trees import combination_tree, statistic_tree, tree_of
 from derive.errors import DeriveError
@@ -14,8 +15,6 @@ from derive.language.tree import Name, Node, Operator, add, multiply, terms_of
 from derive.solve.derivation import Derivation
 
 MAX_ORDER_WITH_STEPS = 16
-
-_KERNEL = Literal("kernel", r"\text{kernel}")
 
 
 def statement(derivation: Derivation) -> Page:
@@ -68,8 +67,8 @@ def steps(derivation: Derivation) -> Page:
         *(Relation(Operator("E", (name,)), tree_of(expect(value))) for name, value in sums),
         *_system(derivation),
         "4. Solution. The kernel, over distinct rows and then in power sums:",
-        Relation(_KERNEL, combination_tree(derivation.weights)),
-        Relation(_KERNEL, tree_of(derivation.kernel)),
+        Relation(KERNEL, combination_tree(derivation.weights)),
+        Relation(KERNEL, tree_of(derivation.kernel)),
     ]
 
 

@@ -53,6 +53,14 @@ class Name:
 
 
 @dataclass(frozen=True)
+class Label(Name):
+    """A symbol that a page defines for itself. It can be shown, but is no part of the language."""
+
+    def __post_init__(self) -> None:
+        pass
+
+
+@dataclass(frozen=True)
 class Sum:
     terms: tuple[Node, ...]
 

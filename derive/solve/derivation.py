@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from derive.algebra.distinct import Combination, to_power_sums
-from derive.algebra.expectations import expect
+from derive.algebra.expectations import expect, over_effect
 from derive.algebra.polynomial import Polynomial
 from derive.algebra.projection import Projection
+from derive.algebra.short import Form, short_form
+from derive.algebra.short_proof import mean_given_effect
 from derive.errors import DeriveError
 from derive.solve.methods import Method, method_named
 from derive.solve.targets import MOMENT_OF, Target
@@ -19,12 +21,27 @@ class Derivation:
     target: Target
     method: Method
     weights: Combination
-    kernel: Polynomial
     correction: Polynomial
 
     @property
     def min_group_size(self) -> int:
         return max(map(len, self.weights))
+
+    @cached_property
+    def kernel(self) -> Polynomial:
+        """In power sums, with a term for each partition of the order."""
+        return to_power_sums(self.weights)
+
+    @cached_property
+    def short(self) -> Form:
+        """The kernel in about k terms, once it is proved for every `l` without the solver."""
+        if not self.target.is_moment:
+            raise DeriveError("a short form is given for one moment, such as gamma_eps(12)")
+        form = short_form(self.weights)
+        mean = mean_given_effect(form.value, form.steps)
+        if mean is None or over_effect(mean) - self.target.value - self.correction:
+            raise RuntimeError("a short form failed its proof; this is a bug in lmm-moments")
+        return form.at_the_mean()
 
     @cached_property
     def proved(self) -> "Derivation":
@@ -45,10 +62,10 @@ class Derivation:
 def solve(target: Target, method: Method) -> Derivation:
     weights = dict(sorted(method.solve(target).items(), reverse=True))
     correction = method.mean(weights) - method.goal(target)
-    return Derivation(target, method, weights, to_power_sums(weights), correction)
+    return Derivation(target, method, weights, correction)
 
 
-@lru_cache(maxsize=128)
+@lru_cache(maxsize=256)
 def moment_equation(component: str, order: int, method: str) -> Derivation:
-    """The proved equation for one moment of the error or of the effect."""
-    return solve(Target.of(f"{MOMENT_OF[component]}({order})"), method_named(method)).proved
+    """The equation for one moment of the error or of the effect."""
+    return solve(Target.of(f"{MOMENT_OF[component]}({order})"), method_named(method))

@@ -6,9 +6,8 @@ from fractions import Fraction
 
 from derive.algebra.distinct import Combination, conditional_mean
 from derive.algebra.linear import combine
-from derive.algebra.moments import moments
 from derive.algebra.partitions import Partition, hook, partitions
-from derive.algebra.polynomial import Monomial, Polynomial, separate
+from derive.algebra.polynomial import Monomial, Polynomial, monomial, separate
 from derive.errors import DeriveError, unknown
 from derive.solve.targets import Target
 
@@ -27,7 +26,13 @@ class Method:
         mean = conditional_mean(combination)
         if self.given_effect:
             return mean
-        return mean.replace("b", lambda powers: moments("gamma_b", len(powers)))
+        split = ((*separate(term, "b"), value) for term, value in mean.terms.items())
+        terms = (
+            (monomial("gamma_b", [len(b)] if b else [], rest), x)
+            for b, rest, x in split
+            if len(b) != 1
+        )
+        return Polynomial.collect(terms, mean.denominator)
 
     def goal(self, target: Target) -> Polynomial:
         return target.given_effect if self.given_effect else target.value

@@ -56,6 +56,10 @@ class Target:
         return max(self.value.degrees)
 
     @property
+    def is_moment(self) -> bool:
+        return [len(term) for term in self.value.terms] == [1]
+
+    @property
     def by_row(self) -> bool:
         """Whether groups are weighted by their size, as for the error, or equally."""
         return "gamma_b" not in self.value.names

@@ -1,14 +1,21 @@
 """`lmm-moments derive`."""
 
 import re
+from collections.abc import Iterator
 from enum import StrEnum
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from lmm_moments.cli.options import Method, MethodOption
 from lmm_moments.cli.output import print_json, reported
 from lmm_moments.errors import InputError
+
+if TYPE_CHECKING:
+    from derive import Equation
+
+_LONG_FROM = 11
+_SLOW_FROM = 20
 
 
 class Format(StrEnum):
@@ -27,21 +34,43 @@ def run(
         bool, typer.Option("--variance", help="Add the exact and the limit variance.")
     ] = False,
     form: Annotated[Format, typer.Option("--format", help="The output's form.")] = Format.text,
+    short: Annotated[
+        bool, typer.Option("--short", help="The kernel in about k terms, as it is computed.")
+    ] = False,
 ) -> None:
     """Solve for an estimating equation, and prove it."""
     from derive import DeriveError, estimating_equation
     from derive.solve.targets import check_order
 
     with reported(DeriveError):
-        if steps and form is Format.json:
-            raise InputError("--steps is for reading: use it with --format text or latex")
+        if (steps or short) and form is Format.json:
+            flag = "--steps" if steps else "--short"
+            raise InputError(f"{flag} is for reading: use it with --format text or latex")
         targets = [target]
         if re.fullmatch(r"\s*[-+]?[0-9]{1,100}\s*", target):
             check_order(order := int(target))
             targets = [f"gamma_eps({order})", f"gamma_b({order})"]
         equations = [estimating_equation(each, method.value) for each in targets]
+        if not short:
+            _offer_short_form(equations[0])
+        shown = equations if short else _with_progress(equations)
         if form is Format.json:
-            print_json({"equations": [each.to_dict(variance=variance) for each in equations]})
+            print_json({"equations": [each.to_dict(variance=variance) for each in shown]})
         else:
-            shows = (x.to_latex if form is Format.latex else x.to_text for x in equations)
-            typer.echo("\n\n\n".join(show(steps=steps, variance=variance) for show in shows))
+            shows = (x.to_latex if form is Format.latex else x.to_text for x in shown)
+            pages = [show(steps=steps, variance=variance, short=short) for show in shows]
+            typer.echo("\n\n\n".join(pages))
+
+
+def _offer_short_form(equation: "Equation") -> None:
+    if equation.order >= _LONG_FROM and equation.target.is_Function:
+        typer.echo(f"With --short, a kernel has about {equation.order} terms.", err=True)
+
+
+def _with_progress(equations: list["Equation"]) -> Iterator["Equation"]:
+    for number, equation in enumerate(equations, start=1):
+        if equation.order >= _SLOW_FROM:
+            step = f"Equation {number} of {len(equations)}:"
+            typer.echo(f"{step} expanding into power sums ...", err=True)
+            typer.echo(f"{step} proving {len(equation.coefficients):,} terms ...", err=True)
+        yield equation

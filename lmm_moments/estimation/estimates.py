@@ -7,11 +7,11 @@ from lmm_moments.estimation.asymptotic import Limits
 from lmm_moments.estimation.intervals import MOMENT_REACH, SHAPE_REACH, Part, estimate_of
 from lmm_moments.estimation.linearized import Linearized
 from lmm_moments.estimation.moments import Moments
-from lmm_moments.estimation.normality import normality
+from lmm_moments.estimation.normality import NORMAL_KURTOSIS, normality
 from lmm_moments.estimation.options import COMPONENTS, Options
 from lmm_moments.results.records import Component, Estimate, Share
 
-_NORMAL_SHAPES = {3: 0, 4: 3}
+_NORMAL_SHAPES = {3: 0, 4: NORMAL_KURTOSIS}
 
 
 class Estimator:

@@ -29,11 +29,11 @@ class Grouping:
 
     @classmethod
     def of(cls, labels: NDArray[Any]) -> Self:
-        rows = None
-        if (labels[1:] < labels[:-1]).any():
+        rows, edges = None, run_edges(labels)
+        firsts = labels.take(edges[:-1])
+        if (firsts[1:] < firsts[:-1]).any():
             rows = np.argsort(labels)
-            labels = labels.take(rows)
-        edges = np.flatnonzero(np.concatenate(([True], labels[1:] != labels[:-1], [True])))
+            edges = run_edges(labels.take(rows))
         sizes = np.diff(edges)
         # NumPy sorts narrow integers by radix, in linear time.
         by_size = np.argsort(sizes.astype(np.min_scalar_type(sizes.max())), kind="stable")
@@ -42,7 +42,7 @@ class Grouping:
     def blocks(self, max_rows: int) -> list[slice]:
         """Runs of groups of one size, each of about `max_rows` rows at most."""
         runs = []
-        for first, last in pairwise(size_changes(self.sizes)):
+        for first, last in pairwise(run_edges(self.sizes).tolist()):
             step = max(max_rows // int(self.sizes[first]), 1)
             runs += [slice(start, min(start + step, last)) for start in range(first, last, step)]
         return runs
@@ -53,9 +53,11 @@ class Grouping:
         return places if self.rows is None else self.rows.take(places)
 
 
-def size_changes(sizes: NDArray[Any]) -> list[int]:
-    """Where each run of equal sizes starts, and where the last one ends."""
-    return [0, *(np.flatnonzero(sizes[1:] != sizes[:-1]) + 1).tolist(), len(sizes)]
+def run_edges(values: NDArray[Any]) -> Indices:
+    """Where each run of equal values starts, and where the last one ends."""
+    changes = np.ones(len(values) + 1, dtype=bool)
+    np.not_equal(values[1:], values[:-1], out=changes[1:-1])
+    return np.flatnonzero(changes)
 
 
 @dataclass(frozen=True)

@@ -20,19 +20,24 @@ class Kernel:
     correction: Function | None
     min_size: int
     by_row: bool
+    order: int = 0
 
 
 @cache
 def kernel_for(component: str, order: int, method: str) -> Kernel:
     names = _namespace(method, order)
+    min_size, by_row = names["AVERAGING"][component, order]
     return Kernel(
         names[f"{component}_kernel_{order}"],
         names.get(f"{component}_slope_{order}"),
         names.get(f"{component}_correction_{order}"),
-        *names["AVERAGING"][component, order],
+        min_size,
+        by_row,
+        order,
     )
 
 
+@cache
 def check_kernel(name: str) -> Kernel:
     value, slope = getattr(checks, f"{name}_kernel"), getattr(checks, f"{name}_slope", None)
     return Kernel(value, slope, None, *checks.AVERAGING[name])
@@ -50,5 +55,5 @@ def _namespace(module: str, order: int) -> dict[str, Any]:
     from derive.codegen.package import source
 
     names: dict[str, Any] = {}
-    exec(compile(source(module, [order]), f"<{module}, order {order}>", "exec"), names)
+    exec(compile(source(module, order), f"<{module}, order {order}>", "exec"), names)
     return names

@@ -10,6 +10,7 @@ from lmm_moments.estimation.options import COMPONENTS
 from lmm_moments.estimation.regression import Regression
 from lmm_moments.estimation.residuals import Residuals
 from lmm_moments.estimation.tails import Tails
+from lmm_moments.generated.units import Unit
 from lmm_moments.samples import Floats
 
 _CANCELLED = 1e-13
@@ -22,7 +23,7 @@ class Moments:
     def __init__(self, regression: Regression, residuals: Residuals, method: str) -> None:
         self.regression, self.residuals, self.method = regression, residuals, method
         self._fit_influence = regression.influence(residuals.scores)
-        self._made: dict[tuple[str, int, int], Linearized] = {}
+        self._made: dict[tuple[Kernel, int], Linearized] = {}
 
     def coefficients(self) -> list[Linearized]:
         """The intercept and the slopes, in the data's units."""
@@ -41,18 +42,7 @@ class Moments:
 
     def moment(self, component: str, order: int, min_size: int = 0) -> Linearized:
         """From the groups that are large enough for the order, and have `min_size` rows."""
-        kernel = kernel_for(component, order, self.method)
-        key = component, order, self.residuals.first_of_size(max(min_size, kernel.min_size))
-        if key not in self._made:
-            estimate = self.average(kernel, min_size)
-            if kernel.correction:
-                lower = {
-                    each: {k: self.moment(each, k) for k in range(2, order - 1)}
-                    for each in COMPONENTS
-                }
-                estimate -= kernel.correction(**lower)
-            self._made[key] = estimate
-        return self._made[key]
+        return self.average(kernel_for(component, order, self.method), min_size)
 
     def variance(self, component: str, min_size: int = 0) -> Linearized | None:
         """The component's variance, if it is positive."""
@@ -65,27 +55,38 @@ class Moments:
         kernel = kernel_for(component, order, self.method)
         first = self.residuals.first_of_size(kernel.min_size)
         difference = np.zeros(len(self.residuals.sizes))
-        for groups, size, m in self.residuals.chunks(first):
-            tripled = {r: moment * 3.0**r for r, moment in m.items()}
-            difference[groups] = kernel.value(size, tripled) / 3.0**order - kernel.value(size, m)
+        for groups, unit in self.residuals.chunks(first):
+            m, c = ({r: x * 3.0**r for r, x in each.items()} for each in (unit.m, unit.c))
+            tripled = Unit(unit.size, 3 * unit.mean, m, c)
+            difference[groups] = kernel.value(tripled) / 3.0**order - kernel.value(unit)
         return float(np.abs(difference).sum()) / max(len(difference) - first, 1)
 
     def average(self, kernel: Kernel, min_size: int = 0) -> Linearized:
         """The kernel's mean over the groups that count, once they are centred on themselves."""
-        sizes = self.residuals.sizes
         first = self.residuals.first_of_size(max(min_size, kernel.min_size))
+        if (kernel, first) not in self._made:
+            estimate = self._average(kernel, first)
+            if kernel.correction:
+                orders = range(2, kernel.order - 1)
+                lower = {each: {k: self.moment(each, k) for k in orders} for each in COMPONENTS}
+                estimate -= kernel.correction(**lower)
+            self._made[kernel, first] = estimate
+        return self._made[kernel, first]
+
+    def _average(self, kernel: Kernel, first: int) -> Linearized:
+        sizes = self.residuals.sizes
         if first == len(sizes):
             return Linearized(nan, np.full(len(sizes), nan))
         total_weight = sizes[first:].sum() if kernel.by_row else len(sizes) - first
         values, slopes = np.zeros(len(sizes)), np.empty(len(sizes))
         total, weights = 0.0, []
-        for groups, size, m in self.residuals.chunks(first):
-            weight = (size if kernel.by_row else 1) / total_weight
-            values[groups] = kernel.value(size, m)
+        for groups, unit in self.residuals.chunks(first):
+            weight = (unit.size if kernel.by_row else 1) / total_weight
+            values[groups] = kernel.value(unit)
             total += (values[groups] * weight).sum()
             weights.append((groups, weight))
             if kernel.slope:
-                np.multiply(kernel.slope(size, m), weight, out=slopes[groups])
+                np.multiply(kernel.slope(unit), weight, out=slopes[groups])
         for groups, weight in weights:
             values[groups] -= total
             values[groups] *= weight
@@ -96,11 +97,12 @@ class Moments:
     def subtract_fitting(self, influence: Floats, slopes: Floats) -> None:
         """Allow for the slopes and the centring, in a statistic of the last `len(slopes)` groups.
 
-        `slopes` are its derivatives in their mean residuals. The fit moves the deviations from
-        those means too, but a kernel is symmetric in the rows and the centred covariates sum to
-        zero, so that part has mean zero and is of second order.
+        `slopes` are its derivatives in their mean residuals, and are used up. The fit moves the
+        deviations from those means too, but a kernel is symmetric in the rows and the centred
+        covariates sum to zero, so that part has mean zero and is of second order.
         """
         first, share = len(influence) - len(slopes), slopes.mean()
         influence[first:] -= share * self.residuals.centred_means(first)
-        gradient = self.regression.covariate_means[:, first:] @ (slopes - share)
+        slopes -= share
+        gradient = self.regression.covariate_means[:, first:] @ slopes
         influence -= (gradient / 2.0**self.residuals.exponent) @ self._fit_influence[1:]

@@ -193,7 +193,7 @@ def _on_rounding(moments: Moments, options: Options) -> Iterator[str]:
                 digits = max(int(log10(abs(value) / error)), 0)
                 yield (
                     f"Rounding leaves about {_count(digits, 'correct digit')} in the {name}'s "
-                    f"moment of order {order}: its groups are barely larger than the order."
+                    f"moment of order {order}: it is a small difference of large terms."
                 )
 
 

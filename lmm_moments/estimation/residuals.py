@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
 from math import log2, sqrt
 
 import numpy as np
 
-from lmm_moments.estimation.groups import Centred, group_means, size_changes
+from lmm_moments.estimation.groups import Centred
 from lmm_moments.estimation.options import MAX_ORDER
 from lmm_moments.estimation.regression import Regression
 from lmm_moments.estimation.tails import Tails, keep_ends
+from lmm_moments.estimation.units import part, runs, summarize_block, units_of
+from lmm_moments.generated.units import Unit
 from lmm_moments.samples import Floats
 
-_GROUPS_AT_ONCE = 24_000
 _KEPT_FOR_PLOTS = 50_000
 
 
@@ -22,9 +22,8 @@ _KEPT_FOR_PLOTS = 50_000
 class Residuals:
     """One entry for each group, from the smallest group to the largest."""
 
-    sizes: Floats
-    m: dict[int, Floats]
-    """The mean residual, m[1], and the moments about it, in units of `2**exponent`."""
+    groups: Unit
+    """In units of `2**exponent`."""
     exponent: int
     scores: Floats
     """The sums of centred covariate times residual, in the data's units. Covariate by group."""
@@ -34,6 +33,10 @@ class Residuals:
     """The most extreme errors in the groups of each size or more, as `keep_ends` keeps them."""
     _centred: dict[int, Floats] = field(default_factory=dict)
     _tails: dict[tuple[str, int], Tails] = field(default_factory=dict)
+
+    @property
+    def sizes(self) -> Floats:
+        return self.groups.size
 
     def first_of_size(self, min_size: int) -> int:
         return self._firsts[min_size]
@@ -48,7 +51,7 @@ class Residuals:
         turn that difference into skewness.
         """
         if first not in self._centred:
-            self._centred = {first: self.m[1][first:] - self.m[1][first:].mean()}
+            self._centred = {first: self.groups.mean[first:] - self.groups.mean[first:].mean()}
         return self._centred[first]
 
     def tails(self, component: str, min_size: int) -> Tails:
@@ -63,31 +66,15 @@ class Residuals:
             self._tails[component, first] = Tails.of(ends, count)
         return self._tails[component, first]
 
-    def chunks(self, first: int) -> Iterator[tuple[slice, Floats, dict[int, Floats]]]:
-        """The groups from `first` on, in cache-sized runs, with the arguments of a kernel.
-
-        A run of one size gets a scalar, so that its coefficients are computed once.
-        """
-        means = self.centred_means(first) if first < len(self.sizes) else np.empty(0)
-        for start, stop in pairwise([first, *(cut for cut in self._cuts if cut > first)]):
-            sizes = self.sizes[start:stop]
-            m = {r: moment[start:stop] for r, moment in self.m.items()}
-            m[1] = means[start - first : stop - first]
-            yield slice(start, stop), sizes[0] if sizes[0] == sizes[-1] else sizes, m
+    def chunks(self, first: int) -> Iterator[tuple[slice, Unit]]:
+        """The groups from `first` on, centred on themselves, in runs."""
+        for run in runs(self.sizes, first):
+            mean = self.centred_means(first)[run.start - first : run.stop - first]
+            yield run, part(self.groups, run)._replace(mean=mean)
 
     @cached_property
     def _firsts(self) -> list[int]:
         return self.sizes.searchsorted(np.arange(MAX_ORDER + 1.0)).tolist()
-
-    @cached_property
-    def _cuts(self) -> list[int]:
-        """Each common size gets runs of its own; rare sizes share theirs."""
-        cuts = {*range(0, len(self.sizes), _GROUPS_AT_ONCE), len(self.sizes)}
-        for first, last in pairwise(size_changes(self.sizes)):
-            if last - first > _GROUPS_AT_ONCE // 4:
-                cuts = {cut for cut in cuts if not first < cut < last}
-                cuts |= {*range(first, last, _GROUPS_AT_ONCE), last}
-        return sorted(cuts)
 
 
 def summarize(data: Centred, regression: Regression, order: int) -> Residuals:
@@ -96,26 +83,27 @@ def summarize(data: Centred, regression: Regression, order: int) -> Residuals:
     unit = 2.0**exponent
     weights = regression.row_combination / unit
     thinning = regression.n_rows // _KEPT_FOR_PLOTS + 1
-    summaries, kept, ends, error_ends = [], [], np.empty(0), {}
+    summaries, scores, kept, ends, error_ends = [], [], [], np.empty(0), {}
     while data.blocks:
         block = data.blocks.pop()
         deviations = (weights @ block.reshape(len(block), -1)).reshape(block.shape[1:])
-        summary = np.empty((order - 1 + len(block) - 1, block.shape[2]))
-        power = deviations
-        for row in summary[: order - 1]:
-            power = power * deviations
-            group_means(power, out=row)
-        np.einsum("vjg,jg->vg", block[:-1], deviations, out=summary[order - 1 :])
-        summaries.append(summary)
+        scores.append(np.einsum("vjg,jg->vg", block[:-1], deviations) * unit)
+        summaries.append(summarize_block(deviations, order))
         if (size := len(deviations)) > 1:
             # A row less the mean of the others in its group is its error, plus noise.
             ends = keep_ends(ends, deviations.ravel(), regression.n_rows, size / (size - 1))
             error_ends[min(size, MAX_ORDER)] = ends
             kept.append(deviations.ravel()[::thinning] * unit)
-    table = np.concatenate(summaries[::-1], axis=1)
-    table[order - 1 :] *= unit
-    m = dict(enumerate([regression.mean_residuals / unit, *table[: order - 1]], start=1))
-    return Residuals(data.sizes, m, exponent, table[order - 1 :], np.concatenate(kept), error_ends)
+    table, all_scores = _joined(summaries), _joined(scores)
+    groups = units_of(data.sizes, regression.mean_residuals / unit, table, order)
+    return Residuals(groups, exponent, all_scores, np.concatenate(kept), error_ends)
+
+
+def _joined(parts: list[Floats]) -> Floats:
+    """Uses them up; they came largest first."""
+    whole = np.concatenate(parts[::-1], axis=1)
+    parts.clear()
+    return whole
 
 
 def _unit_exponent(regression: Regression) -> int:

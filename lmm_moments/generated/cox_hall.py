@@ -7,371 +7,245 @@ error_moment_K and effect_moment_K estimate E eps^K and E b^K from the residuals
 They leave out groups that are too small for the order, and give NaN if none is left.
 
 A kernel is one group's unbiased estimate. U[3,1] is the average of e_i^3 e_j over distinct rows,
-and so on. To keep its digits, a kernel works from the group's mean m[1] and its moments m[2], m[3],
-... about that mean. m2_3 is m2 cubed, and fall3 is (size - 1)(size - 2)(size - 3).
+and so on. To keep its digits, a kernel works from the group's size l, its mean, and the deviations
+from that mean: m3 is the mean of their cubes, and c3 the mean product of three distinct ones.
+mean_3 is the mean cubed, fall2 is (size - 1)(size - 2), and a3 or g3 is a coefficient that depends
+on the size alone.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
-Summary = tuple[Floats, dict[int, Floats]]
-
-
-def summarize(residuals: ArrayLike, groups: ArrayLike, order: int) -> Summary:
-    """Each group's size, its mean m[1], and its moments m[2] to m[order] about that mean."""
-    values, labels = np.asarray(residuals, dtype=np.float64), np.asarray(groups)
-    if values.ndim != 1 or values.shape != labels.shape:
-        raise ValueError("residuals and groups must be one-dimensional and of one length")
-    if not np.isfinite(values).all() or (labels != labels).any():
-        raise ValueError("residuals must be finite, and no group label may be missing")
-    group = np.unique(labels, return_inverse=True)[1]
-    size = np.bincount(group).astype(np.float64)
-    rough = np.bincount(group, values) / size
-    deviation = values - rough[group]
-    remainder = np.bincount(group, deviation) / size  # centre twice: the first mean is rounded
-    deviation -= remainder[group]
-    m = {1: rough + remainder}
-    power = deviation
-    for r in range(2, order + 1):
-        power = power * deviation
-        m[r] = np.bincount(group, power) / size
-    return size, m
-
-
-def average(kernel: Callable[..., Any], summary: Summary, min_size: int, by_row: bool) -> float:
-    """The kernel's mean over the groups that are large enough, weighted by size or equally."""
-    size, m = summary
-    used = size >= min_size
-    if not used.any():
-        return float("nan")
-    values = kernel(size[used], {r: moment[used] for r, moment in m.items()})
-    return float(np.average(values, weights=size[used] if by_row else None))
+from lmm_moments.generated.units import Unit, average, summarize_groups
 
 
 def error_moment_2(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_eps(2) from the groups of 2 or more rows."""
-    summary = summarize(residuals, groups, 2)
-    return average(error_kernel_2, summary, min_size=2, by_row=True)
+    units = summarize_groups(residuals, groups, 2)
+    return average(error_kernel_2, units, min_size=2, by_row=True)
 
 
 def effect_moment_2(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_b(2) from the groups of 2 or more rows."""
-    summary = summarize(residuals, groups, 2)
-    return average(effect_kernel_2, summary, min_size=2, by_row=False)
+    units = summarize_groups(residuals, groups, 2)
+    return average(effect_kernel_2, units, min_size=2, by_row=False)
 
 
 def error_moment_3(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_eps(3) from the groups of 2 or more rows."""
-    summary = summarize(residuals, groups, 3)
-    return average(error_kernel_3, summary, min_size=2, by_row=True)
+    units = summarize_groups(residuals, groups, 3)
+    return average(error_kernel_3, units, min_size=2, by_row=True)
 
 
 def effect_moment_3(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_b(3) from the groups of 2 or more rows."""
-    summary = summarize(residuals, groups, 3)
-    return average(effect_kernel_3, summary, min_size=2, by_row=False)
+    units = summarize_groups(residuals, groups, 3)
+    return average(effect_kernel_3, units, min_size=2, by_row=False)
 
 
 def error_moment_4(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_eps(4) from the groups of 2 or more rows."""
-    summary = summarize(residuals, groups, 4)
-    error: dict[int, float] = {}
-    effect: dict[int, float] = {}
-    error[2] = average(error_kernel_2, summary, min_size=2, by_row=True)
-    effect[2] = average(effect_kernel_2, summary, min_size=2, by_row=False)
+    units = summarize_groups(residuals, groups, 4)
+    error, effect = lower_moments(units, 2)
     return (
-        average(error_kernel_4, summary, min_size=2, by_row=True) - error_correction_4(error,
-        effect)
+        average(error_kernel_4, units, min_size=2, by_row=True) - error_correction_4(error, effect)
     )
 
 
 def effect_moment_4(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_b(4) from the groups of 2 or more rows."""
-    summary = summarize(residuals, groups, 4)
-    error: dict[int, float] = {}
-    effect: dict[int, float] = {}
-    error[2] = average(error_kernel_2, summary, min_size=2, by_row=True)
-    effect[2] = average(effect_kernel_2, summary, min_size=2, by_row=False)
+    units = summarize_groups(residuals, groups, 4)
+    error, effect = lower_moments(units, 2)
     return (
-        average(effect_kernel_4, summary, min_size=2, by_row=False) - effect_correction_4(error,
+        average(effect_kernel_4, units, min_size=2, by_row=False) - effect_correction_4(error,
         effect)
     )
 
 
 def error_moment_5(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_eps(5) from the groups of 2 or more rows."""
-    summary = summarize(residuals, groups, 5)
-    error: dict[int, float] = {}
-    effect: dict[int, float] = {}
-    error[2] = average(error_kernel_2, summary, min_size=2, by_row=True)
-    effect[2] = average(effect_kernel_2, summary, min_size=2, by_row=False)
-    error[3] = average(error_kernel_3, summary, min_size=2, by_row=True)
-    effect[3] = average(effect_kernel_3, summary, min_size=2, by_row=False)
+    units = summarize_groups(residuals, groups, 5)
+    error, effect = lower_moments(units, 3)
     return (
-        average(error_kernel_5, summary, min_size=2, by_row=True) - error_correction_5(error,
-        effect)
+        average(error_kernel_5, units, min_size=2, by_row=True) - error_correction_5(error, effect)
     )
 
 
 def effect_moment_5(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_b(5) from the groups of 2 or more rows."""
-    summary = summarize(residuals, groups, 5)
-    error: dict[int, float] = {}
-    effect: dict[int, float] = {}
-    error[2] = average(error_kernel_2, summary, min_size=2, by_row=True)
-    effect[2] = average(effect_kernel_2, summary, min_size=2, by_row=False)
-    error[3] = average(error_kernel_3, summary, min_size=2, by_row=True)
-    effect[3] = average(effect_kernel_3, summary, min_size=2, by_row=False)
+    units = summarize_groups(residuals, groups, 5)
+    error, effect = lower_moments(units, 3)
     return (
-        average(effect_kernel_5, summary, min_size=2, by_row=False) - effect_correction_5(error,
+        average(effect_kernel_5, units, min_size=2, by_row=False) - effect_correction_5(error,
         effect)
     )
 
 
 def error_moment_6(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_eps(6) from the groups of 2 or more rows."""
-    summary = summarize(residuals, groups, 6)
-    error: dict[int, float] = {}
-    effect: dict[int, float] = {}
-    error[2] = average(error_kernel_2, summary, min_size=2, by_row=True)
-    effect[2] = average(effect_kernel_2, summary, min_size=2, by_row=False)
-    error[3] = average(error_kernel_3, summary, min_size=2, by_row=True)
-    effect[3] = average(effect_kernel_3, summary, min_size=2, by_row=False)
-    error[4] = (
-        average(error_kernel_4, summary, min_size=2, by_row=True) - error_correction_4(error,
-        effect)
-    )
-    effect[4] = (
-        average(effect_kernel_4, summary, min_size=2, by_row=False) - effect_correction_4(error,
-        effect)
-    )
+    units = summarize_groups(residuals, groups, 6)
+    error, effect = lower_moments(units, 4)
     return (
-        average(error_kernel_6, summary, min_size=2, by_row=True) - error_correction_6(error,
-        effect)
+        average(error_kernel_6, units, min_size=2, by_row=True) - error_correction_6(error, effect)
     )
 
 
 def effect_moment_6(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_b(6) from the groups of 2 or more rows."""
-    summary = summarize(residuals, groups, 6)
-    error: dict[int, float] = {}
-    effect: dict[int, float] = {}
-    error[2] = average(error_kernel_2, summary, min_size=2, by_row=True)
-    effect[2] = average(effect_kernel_2, summary, min_size=2, by_row=False)
-    error[3] = average(error_kernel_3, summary, min_size=2, by_row=True)
-    effect[3] = average(effect_kernel_3, summary, min_size=2, by_row=False)
-    error[4] = (
-        average(error_kernel_4, summary, min_size=2, by_row=True) - error_correction_4(error,
-        effect)
-    )
-    effect[4] = (
-        average(effect_kernel_4, summary, min_size=2, by_row=False) - effect_correction_4(error,
-        effect)
-    )
+    units = summarize_groups(residuals, groups, 6)
+    error, effect = lower_moments(units, 4)
     return (
-        average(effect_kernel_6, summary, min_size=2, by_row=False) - effect_correction_6(error,
+        average(effect_kernel_6, units, min_size=2, by_row=False) - effect_correction_6(error,
         effect)
     )
 
 
 def error_moment_7(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_eps(7) from the groups of 2 or more rows."""
-    summary = summarize(residuals, groups, 7)
-    error: dict[int, float] = {}
-    effect: dict[int, float] = {}
-    error[2] = average(error_kernel_2, summary, min_size=2, by_row=True)
-    effect[2] = average(effect_kernel_2, summary, min_size=2, by_row=False)
-    error[3] = average(error_kernel_3, summary, min_size=2, by_row=True)
-    effect[3] = average(effect_kernel_3, summary, min_size=2, by_row=False)
-    error[4] = (
-        average(error_kernel_4, summary, min_size=2, by_row=True) - error_correction_4(error,
-        effect)
-    )
-    effect[4] = (
-        average(effect_kernel_4, summary, min_size=2, by_row=False) - effect_correction_4(error,
-        effect)
-    )
-    error[5] = (
-        average(error_kernel_5, summary, min_size=2, by_row=True) - error_correction_5(error,
-        effect)
-    )
-    effect[5] = (
-        average(effect_kernel_5, summary, min_size=2, by_row=False) - effect_correction_5(error,
-        effect)
-    )
+    units = summarize_groups(residuals, groups, 7)
+    error, effect = lower_moments(units, 5)
     return (
-        average(error_kernel_7, summary, min_size=2, by_row=True) - error_correction_7(error,
-        effect)
+        average(error_kernel_7, units, min_size=2, by_row=True) - error_correction_7(error, effect)
     )
 
 
 def effect_moment_7(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_b(7) from the groups of 2 or more rows."""
-    summary = summarize(residuals, groups, 7)
-    error: dict[int, float] = {}
-    effect: dict[int, float] = {}
-    error[2] = average(error_kernel_2, summary, min_size=2, by_row=True)
-    effect[2] = average(effect_kernel_2, summary, min_size=2, by_row=False)
-    error[3] = average(error_kernel_3, summary, min_size=2, by_row=True)
-    effect[3] = average(effect_kernel_3, summary, min_size=2, by_row=False)
-    error[4] = (
-        average(error_kernel_4, summary, min_size=2, by_row=True) - error_correction_4(error,
-        effect)
-    )
-    effect[4] = (
-        average(effect_kernel_4, summary, min_size=2, by_row=False) - effect_correction_4(error,
-        effect)
-    )
-    error[5] = (
-        average(error_kernel_5, summary, min_size=2, by_row=True) - error_correction_5(error,
-        effect)
-    )
-    effect[5] = (
-        average(effect_kernel_5, summary, min_size=2, by_row=False) - effect_correction_5(error,
-        effect)
-    )
+    units = summarize_groups(residuals, groups, 7)
+    error, effect = lower_moments(units, 5)
     return (
-        average(effect_kernel_7, summary, min_size=2, by_row=False) - effect_correction_7(error,
+        average(effect_kernel_7, units, min_size=2, by_row=False) - effect_correction_7(error,
         effect)
     )
 
 
 def error_moment_8(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_eps(8) from the groups of 2 or more rows."""
-    summary = summarize(residuals, groups, 8)
-    error: dict[int, float] = {}
-    effect: dict[int, float] = {}
-    error[2] = average(error_kernel_2, summary, min_size=2, by_row=True)
-    effect[2] = average(effect_kernel_2, summary, min_size=2, by_row=False)
-    error[3] = average(error_kernel_3, summary, min_size=2, by_row=True)
-    effect[3] = average(effect_kernel_3, summary, min_size=2, by_row=False)
-    error[4] = (
-        average(error_kernel_4, summary, min_size=2, by_row=True) - error_correction_4(error,
-        effect)
-    )
-    effect[4] = (
-        average(effect_kernel_4, summary, min_size=2, by_row=False) - effect_correction_4(error,
-        effect)
-    )
-    error[5] = (
-        average(error_kernel_5, summary, min_size=2, by_row=True) - error_correction_5(error,
-        effect)
-    )
-    effect[5] = (
-        average(effect_kernel_5, summary, min_size=2, by_row=False) - effect_correction_5(error,
-        effect)
-    )
-    error[6] = (
-        average(error_kernel_6, summary, min_size=2, by_row=True) - error_correction_6(error,
-        effect)
-    )
-    effect[6] = (
-        average(effect_kernel_6, summary, min_size=2, by_row=False) - effect_correction_6(error,
-        effect)
-    )
+    units = summarize_groups(residuals, groups, 8)
+    error, effect = lower_moments(units, 6)
     return (
-        average(error_kernel_8, summary, min_size=2, by_row=True) - error_correction_8(error,
-        effect)
+        average(error_kernel_8, units, min_size=2, by_row=True) - error_correction_8(error, effect)
     )
 
 
 def effect_moment_8(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_b(8) from the groups of 2 or more rows."""
-    summary = summarize(residuals, groups, 8)
+    units = summarize_groups(residuals, groups, 8)
+    error, effect = lower_moments(units, 6)
+    return (
+        average(effect_kernel_8, units, min_size=2, by_row=False) - effect_correction_8(error,
+        effect)
+    )
+
+
+def lower_moments(units: list[Unit], highest: int) -> tuple[dict[int, float], dict[int, float]]:
+    """The estimates up to the order `highest`, for a correction to plug in."""
     error: dict[int, float] = {}
     effect: dict[int, float] = {}
-    error[2] = average(error_kernel_2, summary, min_size=2, by_row=True)
-    effect[2] = average(effect_kernel_2, summary, min_size=2, by_row=False)
-    error[3] = average(error_kernel_3, summary, min_size=2, by_row=True)
-    effect[3] = average(effect_kernel_3, summary, min_size=2, by_row=False)
-    error[4] = (
-        average(error_kernel_4, summary, min_size=2, by_row=True) - error_correction_4(error,
-        effect)
-    )
-    effect[4] = (
-        average(effect_kernel_4, summary, min_size=2, by_row=False) - effect_correction_4(error,
-        effect)
-    )
-    error[5] = (
-        average(error_kernel_5, summary, min_size=2, by_row=True) - error_correction_5(error,
-        effect)
-    )
-    effect[5] = (
-        average(effect_kernel_5, summary, min_size=2, by_row=False) - effect_correction_5(error,
-        effect)
-    )
-    error[6] = (
-        average(error_kernel_6, summary, min_size=2, by_row=True) - error_correction_6(error,
-        effect)
-    )
-    effect[6] = (
-        average(effect_kernel_6, summary, min_size=2, by_row=False) - effect_correction_6(error,
-        effect)
-    )
-    return (
-        average(effect_kernel_8, summary, min_size=2, by_row=False) - effect_correction_8(error,
-        effect)
-    )
+    if highest >= 2:
+        error[2] = average(error_kernel_2, units, min_size=2, by_row=True)
+        effect[2] = average(effect_kernel_2, units, min_size=2, by_row=False)
+    if highest >= 3:
+        error[3] = average(error_kernel_3, units, min_size=2, by_row=True)
+        effect[3] = average(effect_kernel_3, units, min_size=2, by_row=False)
+    if highest >= 4:
+        error[4] = (
+            average(error_kernel_4, units, min_size=2, by_row=True) - error_correction_4(error,
+            effect)
+        )
+        effect[4] = (
+            average(effect_kernel_4, units, min_size=2, by_row=False) - effect_correction_4(error,
+            effect)
+        )
+    if highest >= 5:
+        error[5] = (
+            average(error_kernel_5, units, min_size=2, by_row=True) - error_correction_5(error,
+            effect)
+        )
+        effect[5] = (
+            average(effect_kernel_5, units, min_size=2, by_row=False) - effect_correction_5(error,
+            effect)
+        )
+    if highest >= 6:
+        error[6] = (
+            average(error_kernel_6, units, min_size=2, by_row=True) - error_correction_6(error,
+            effect)
+        )
+        effect[6] = (
+            average(effect_kernel_6, units, min_size=2, by_row=False) - effect_correction_6(error,
+            effect)
+        )
+    return error, effect
 
 
-def error_kernel_2(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[2] - U[1,1], whose mean is gamma_eps(2)."""
-    m2 = m[2]
-    fall1 = size - 1
-    return size / fall1 * m2
+def error_kernel_2(unit: Unit) -> Any:
+    """m2 - c2. That is U[2] - U[1,1], whose mean is gamma_eps(2)."""
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    total = m2
+    total = total - c2
+    return total
 
 
-def effect_kernel_2(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[1,1], whose mean is gamma_b(2)."""
-    mean = m[1]
-    m2 = m[2]
-    fall1 = size - 1
+def effect_kernel_2(unit: Unit) -> Any:
+    """mean^2 + c2. That is U[1,1], whose mean is gamma_b(2)."""
+    c2 = unit.c[2]
+    mean = unit.mean
     mean_2 = mean * mean
-    total = -1 / fall1 * m2
-    total = total + mean_2
+    total = mean_2
+    total = total + c2
     return total
 
 
-def error_kernel_3(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[3] - U[2,1], whose mean is gamma_eps(3)."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
+def error_kernel_3(unit: Unit) -> Any:
+    """2 mean m2 - 2 mean c2 + l m3 / (l - 1). That is U[3] - U[2,1], whose mean is gamma_eps(3)."""
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    mean = unit.mean
     fall1 = size - 1
-    total = size / fall1 * m3
-    total = total + 2 * size / fall1 * mean * m2
+    total = 2 * mean * m2
+    total = total - 2 * mean * c2
+    total = total + size / fall1 * m3
     return total
 
 
-def effect_kernel_3(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[2,1], whose mean is gamma_b(3)."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
+def effect_kernel_3(unit: Unit) -> Any:
+    """mean^3 + mean m2 + 2 mean c2 - m3 / (l - 1). That is U[2,1], whose mean is gamma_b(3)."""
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    mean = unit.mean
     fall1 = size - 1
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
-    total = -1 / fall1 * m3
-    total = total + (size - 3) / fall1 * mean * m2
-    total = total + mean_3
+    total = mean_3
+    total = total + mean * m2
+    total = total + 2 * mean * c2
+    total = total - 1 / fall1 * m3
     return total
 
 
-def error_kernel_4(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[4] - U[3,1], whose mean is gamma_eps(4) + 3 gamma_b(2) gamma_eps(2)."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
+def error_kernel_4(unit: Unit) -> Any:
+    """3 mean^2 m2 - 3 mean^2 c2 + 3l mean m3 / (l - 1) + l m4 / (l - 1). That is U[4] - U[3,1],
+    whose mean is gamma_eps(4) + 3 gamma_b(2) gamma_eps(2).
+    """
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    mean = unit.mean
     fall1 = size - 1
     mean_2 = mean * mean
-    total = size / fall1 * m4
+    total = 3 * mean_2 * m2
+    total = total - 3 * mean_2 * c2
     total = total + 3 * size / fall1 * mean * m3
-    total = total + 3 * size / fall1 * mean_2 * m2
+    total = total + size / fall1 * m4
     return total
 
 
@@ -382,20 +256,25 @@ def error_correction_4(error: Mapping[int, Any], effect: Mapping[int, Any]) -> A
     return 3 * effect2 * error2
 
 
-def effect_kernel_4(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[3,1], whose mean is gamma_b(4) + 3 gamma_b(2) gamma_eps(2)."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
+def effect_kernel_4(unit: Unit) -> Any:
+    """mean^4 + 3 mean^2 m2 + 3 mean^2 c2 + (l - 4) mean m3 / (l - 1) - m4 / (l - 1). That is
+    U[3,1], whose mean is gamma_b(4) + 3 gamma_b(2) gamma_eps(2).
+    """
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    mean = unit.mean
     fall1 = size - 1
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
-    total = -1 / fall1 * m4
+    total = mean_4
+    total = total + 3 * mean_2 * m2
+    total = total + 3 * mean_2 * c2
     total = total + (size - 4) / fall1 * mean * m3
-    total = total + 3 * (size - 2) / fall1 * mean_2 * m2
-    total = total + mean_4
+    total = total - 1 / fall1 * m4
     return total
 
 
@@ -406,22 +285,26 @@ def effect_correction_4(error: Mapping[int, Any], effect: Mapping[int, Any]) -> 
     return 3 * effect2 * error2
 
 
-def error_kernel_5(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[5] - U[4,1], whose mean is gamma_eps(5) + 6 gamma_b(2) gamma_eps(3) + 4 gamma_b(3)
-    gamma_eps(2).
+def error_kernel_5(unit: Unit) -> Any:
+    """4 mean^3 m2 - 4 mean^3 c2 + 6l mean^2 m3 / (l - 1) + 4l mean m4 / (l - 1) + l m5 / (l -
+    1). That is U[5] - U[4,1], whose mean is gamma_eps(5) + 6 gamma_b(2) gamma_eps(3) + 4
+    gamma_b(3) gamma_eps(2).
     """
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    mean = unit.mean
     fall1 = size - 1
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
-    total = size / fall1 * m5
-    total = total + 4 * size / fall1 * mean * m4
+    total = 4 * mean_3 * m2
+    total = total - 4 * mean_3 * c2
     total = total + 6 * size / fall1 * mean_2 * m3
-    total = total + 4 * size / fall1 * mean_3 * m2
+    total = total + 4 * size / fall1 * mean * m4
+    total = total + size / fall1 * m5
     return total
 
 
@@ -431,28 +314,34 @@ def error_correction_5(error: Mapping[int, Any], effect: Mapping[int, Any]) -> A
     effect3 = effect[3]
     error2 = error[2]
     error3 = error[3]
-    total = 6 * effect2 * error3
-    total = total + 4 * effect3 * error2
+    total = 4 * effect3 * error2
+    total = total + 6 * effect2 * error3
     return total
 
 
-def effect_kernel_5(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[4,1], whose mean is gamma_b(5) + 4 gamma_b(2) gamma_eps(3) + 6 gamma_b(3) gamma_eps(2)."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
+def effect_kernel_5(unit: Unit) -> Any:
+    """mean^5 + 6 mean^3 m2 + 4 mean^3 c2 + 2(2l - 5) mean^2 m3 / (l - 1) + (l - 5) mean m4 / (l
+    - 1) - m5 / (l - 1). That is U[4,1], whose mean is gamma_b(5) + 4 gamma_b(2) gamma_eps(3) + 6
+    gamma_b(3) gamma_eps(2).
+    """
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    mean = unit.mean
     fall1 = size - 1
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
     mean_5 = mean_4 * mean
-    total = -1 / fall1 * m5
-    total = total + (size - 5) / fall1 * mean * m4
+    total = mean_5
+    total = total + 6 * mean_3 * m2
+    total = total + 4 * mean_3 * c2
     total = total + 2 * (2 * size - 5) / fall1 * mean_2 * m3
-    total = total + 2 * (3 * size - 5) / fall1 * mean_3 * m2
-    total = total + mean_5
+    total = total + (size - 5) / fall1 * mean * m4
+    total = total - 1 / fall1 * m5
     return total
 
 
@@ -462,30 +351,34 @@ def effect_correction_5(error: Mapping[int, Any], effect: Mapping[int, Any]) -> 
     effect3 = effect[3]
     error2 = error[2]
     error3 = error[3]
-    total = 4 * effect2 * error3
-    total = total + 6 * effect3 * error2
+    total = 6 * effect3 * error2
+    total = total + 4 * effect2 * error3
     return total
 
 
-def error_kernel_6(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[6] - U[5,1], whose mean is gamma_eps(6) + 10 gamma_b(2) gamma_eps(4) + 5 gamma_b(4)
-    gamma_eps(2) + 10 gamma_b(3) gamma_eps(3).
+def error_kernel_6(unit: Unit) -> Any:
+    """5 mean^4 m2 - 5 mean^4 c2 + 10l mean^3 m3 / (l - 1) + 10l mean^2 m4 / (l - 1) + 5l mean m5
+    / (l - 1) + l m6 / (l - 1). That is U[6] - U[5,1], whose mean is gamma_eps(6) + 10 gamma_b(2)
+    gamma_eps(4) + 5 gamma_b(4) gamma_eps(2) + 10 gamma_b(3) gamma_eps(3).
     """
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    m6 = unit.m[6]
+    mean = unit.mean
     fall1 = size - 1
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
-    total = size / fall1 * m6
-    total = total + 5 * size / fall1 * mean * m5
-    total = total + 10 * size / fall1 * mean_2 * m4
+    total = 5 * mean_4 * m2
+    total = total - 5 * mean_4 * c2
     total = total + 10 * size / fall1 * mean_3 * m3
-    total = total + 5 * size / fall1 * mean_4 * m2
+    total = total + 10 * size / fall1 * mean_2 * m4
+    total = total + 5 * size / fall1 * mean * m5
+    total = total + size / fall1 * m6
     return total
 
 
@@ -497,34 +390,38 @@ def error_correction_6(error: Mapping[int, Any], effect: Mapping[int, Any]) -> A
     error2 = error[2]
     error3 = error[3]
     error4 = error[4]
-    total = 10 * effect2 * error4
-    total = total + 5 * effect4 * error2
+    total = 5 * effect4 * error2
     total = total + 10 * effect3 * error3
+    total = total + 10 * effect2 * error4
     return total
 
 
-def effect_kernel_6(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[5,1], whose mean is gamma_b(6) + 5 gamma_b(2) gamma_eps(4) + 10 gamma_b(4) gamma_eps(2)
-    + 10 gamma_b(3) gamma_eps(3).
+def effect_kernel_6(unit: Unit) -> Any:
+    """mean^6 + 10 mean^4 m2 + 5 mean^4 c2 + 10(l - 2) mean^3 m3 / (l - 1) + 5(l - 3) mean^2 m4 /
+    (l - 1) + (l - 6) mean m5 / (l - 1) - m6 / (l - 1). That is U[5,1], whose mean is gamma_b(6)
+    + 5 gamma_b(2) gamma_eps(4) + 10 gamma_b(4) gamma_eps(2) + 10 gamma_b(3) gamma_eps(3).
     """
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    m6 = unit.m[6]
+    mean = unit.mean
     fall1 = size - 1
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
     mean_5 = mean_4 * mean
     mean_6 = mean_5 * mean
-    total = -1 / fall1 * m6
-    total = total + (size - 6) / fall1 * mean * m5
-    total = total + 5 * (size - 3) / fall1 * mean_2 * m4
+    total = mean_6
+    total = total + 10 * mean_4 * m2
+    total = total + 5 * mean_4 * c2
     total = total + 10 * (size - 2) / fall1 * mean_3 * m3
-    total = total + 5 * (2 * size - 3) / fall1 * mean_4 * m2
-    total = total + mean_6
+    total = total + 5 * (size - 3) / fall1 * mean_2 * m4
+    total = total + (size - 6) / fall1 * mean * m5
+    total = total - 1 / fall1 * m6
     return total
 
 
@@ -536,34 +433,39 @@ def effect_correction_6(error: Mapping[int, Any], effect: Mapping[int, Any]) -> 
     error2 = error[2]
     error3 = error[3]
     error4 = error[4]
-    total = 5 * effect2 * error4
-    total = total + 10 * effect4 * error2
+    total = 10 * effect4 * error2
     total = total + 10 * effect3 * error3
+    total = total + 5 * effect2 * error4
     return total
 
 
-def error_kernel_7(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[7] - U[6,1], whose mean is gamma_eps(7) + 15 gamma_b(2) gamma_eps(5) + 6 gamma_b(5)
-    gamma_eps(2) + 20 gamma_b(3) gamma_eps(4) + 15 gamma_b(4) gamma_eps(3).
+def error_kernel_7(unit: Unit) -> Any:
+    """6 mean^5 m2 - 6 mean^5 c2 + 15l mean^4 m3 / (l - 1) + 20l mean^3 m4 / (l - 1) + 15l mean^2
+    m5 / (l - 1) + 6l mean m6 / (l - 1) + l m7 / (l - 1). That is U[7] - U[6,1], whose mean is
+    gamma_eps(7) + 15 gamma_b(2) gamma_eps(5) + 6 gamma_b(5) gamma_eps(2) + 20 gamma_b(3)
+    gamma_eps(4) + 15 gamma_b(4) gamma_eps(3).
     """
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
-    m7 = m[7]
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    m6 = unit.m[6]
+    m7 = unit.m[7]
+    mean = unit.mean
     fall1 = size - 1
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
     mean_5 = mean_4 * mean
-    total = size / fall1 * m7
-    total = total + 6 * size / fall1 * mean * m6
-    total = total + 15 * size / fall1 * mean_2 * m5
-    total = total + 20 * size / fall1 * mean_3 * m4
+    total = 6 * mean_5 * m2
+    total = total - 6 * mean_5 * c2
     total = total + 15 * size / fall1 * mean_4 * m3
-    total = total + 6 * size / fall1 * mean_5 * m2
+    total = total + 20 * size / fall1 * mean_3 * m4
+    total = total + 15 * size / fall1 * mean_2 * m5
+    total = total + 6 * size / fall1 * mean * m6
+    total = total + size / fall1 * m7
     return total
 
 
@@ -577,24 +479,28 @@ def error_correction_7(error: Mapping[int, Any], effect: Mapping[int, Any]) -> A
     error3 = error[3]
     error4 = error[4]
     error5 = error[5]
-    total = 15 * effect2 * error5
-    total = total + 6 * effect5 * error2
-    total = total + 20 * effect3 * error4
+    total = 6 * effect5 * error2
     total = total + 15 * effect4 * error3
+    total = total + 20 * effect3 * error4
+    total = total + 15 * effect2 * error5
     return total
 
 
-def effect_kernel_7(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[6,1], whose mean is gamma_b(7) + 6 gamma_b(2) gamma_eps(5) + 15 gamma_b(5) gamma_eps(2)
-    + 15 gamma_b(3) gamma_eps(4) + 20 gamma_b(4) gamma_eps(3).
+def effect_kernel_7(unit: Unit) -> Any:
+    """mean^7 + 15 mean^5 m2 + 6 mean^5 c2 + 5(4l - 7) mean^4 m3 / (l - 1) + 5(3l - 7) mean^3 m4
+    / (l - 1) + 3(2l - 7) mean^2 m5 / (l - 1) + (l - 7) mean m6 / (l - 1) - m7 / (l - 1). That is
+    U[6,1], whose mean is gamma_b(7) + 6 gamma_b(2) gamma_eps(5) + 15 gamma_b(5) gamma_eps(2) +
+    15 gamma_b(3) gamma_eps(4) + 20 gamma_b(4) gamma_eps(3).
     """
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
-    m7 = m[7]
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    m6 = unit.m[6]
+    m7 = unit.m[7]
+    mean = unit.mean
     fall1 = size - 1
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
@@ -602,13 +508,14 @@ def effect_kernel_7(size: Floats, m: Mapping[int, Floats]) -> Any:
     mean_5 = mean_4 * mean
     mean_6 = mean_5 * mean
     mean_7 = mean_6 * mean
-    total = -1 / fall1 * m7
-    total = total + (size - 7) / fall1 * mean * m6
-    total = total + 3 * (2 * size - 7) / fall1 * mean_2 * m5
-    total = total + 5 * (3 * size - 7) / fall1 * mean_3 * m4
+    total = mean_7
+    total = total + 15 * mean_5 * m2
+    total = total + 6 * mean_5 * c2
     total = total + 5 * (4 * size - 7) / fall1 * mean_4 * m3
-    total = total + 3 * (5 * size - 7) / fall1 * mean_5 * m2
-    total = total + mean_7
+    total = total + 5 * (3 * size - 7) / fall1 * mean_3 * m4
+    total = total + 3 * (2 * size - 7) / fall1 * mean_2 * m5
+    total = total + (size - 7) / fall1 * mean * m6
+    total = total - 1 / fall1 * m7
     return total
 
 
@@ -622,39 +529,43 @@ def effect_correction_7(error: Mapping[int, Any], effect: Mapping[int, Any]) -> 
     error3 = error[3]
     error4 = error[4]
     error5 = error[5]
-    total = 6 * effect2 * error5
-    total = total + 15 * effect5 * error2
-    total = total + 15 * effect3 * error4
+    total = 15 * effect5 * error2
     total = total + 20 * effect4 * error3
+    total = total + 15 * effect3 * error4
+    total = total + 6 * effect2 * error5
     return total
 
 
-def error_kernel_8(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[8] - U[7,1], whose mean is gamma_eps(8) + 21 gamma_b(2) gamma_eps(6) + 7 gamma_b(6)
-    gamma_eps(2) + 35 gamma_b(3) gamma_eps(5) + 21 gamma_b(5) gamma_eps(3) + 35 gamma_b(4)
-    gamma_eps(4).
+def error_kernel_8(unit: Unit) -> Any:
+    """7 mean^6 m2 - 7 mean^6 c2 + 21l mean^5 m3 / (l - 1) + 35l mean^4 m4 / (l - 1) + 35l mean^3
+    m5 / (l - 1) + 21l mean^2 m6 / (l - 1) + 7l mean m7 / (l - 1) + l m8 / (l - 1). That is U[8]
+    - U[7,1], whose mean is gamma_eps(8) + 21 gamma_b(2) gamma_eps(6) + 7 gamma_b(6) gamma_eps(2)
+    + 35 gamma_b(3) gamma_eps(5) + 21 gamma_b(5) gamma_eps(3) + 35 gamma_b(4) gamma_eps(4).
     """
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
-    m7 = m[7]
-    m8 = m[8]
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    m6 = unit.m[6]
+    m7 = unit.m[7]
+    m8 = unit.m[8]
+    mean = unit.mean
     fall1 = size - 1
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
     mean_5 = mean_4 * mean
     mean_6 = mean_5 * mean
-    total = size / fall1 * m8
-    total = total + 7 * size / fall1 * mean * m7
-    total = total + 21 * size / fall1 * mean_2 * m6
-    total = total + 35 * size / fall1 * mean_3 * m5
-    total = total + 35 * size / fall1 * mean_4 * m4
+    total = 7 * mean_6 * m2
+    total = total - 7 * mean_6 * c2
     total = total + 21 * size / fall1 * mean_5 * m3
-    total = total + 7 * size / fall1 * mean_6 * m2
+    total = total + 35 * size / fall1 * mean_4 * m4
+    total = total + 35 * size / fall1 * mean_3 * m5
+    total = total + 21 * size / fall1 * mean_2 * m6
+    total = total + 7 * size / fall1 * mean * m7
+    total = total + size / fall1 * m8
     return total
 
 
@@ -670,26 +581,31 @@ def error_correction_8(error: Mapping[int, Any], effect: Mapping[int, Any]) -> A
     error4 = error[4]
     error5 = error[5]
     error6 = error[6]
-    total = 21 * effect2 * error6
-    total = total + 7 * effect6 * error2
-    total = total + 35 * effect3 * error5
+    total = 7 * effect6 * error2
     total = total + 21 * effect5 * error3
     total = total + 35 * effect4 * error4
+    total = total + 35 * effect3 * error5
+    total = total + 21 * effect2 * error6
     return total
 
 
-def effect_kernel_8(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[7,1], whose mean is gamma_b(8) + 7 gamma_b(2) gamma_eps(6) + 21 gamma_b(6) gamma_eps(2)
-    + 21 gamma_b(3) gamma_eps(5) + 35 gamma_b(5) gamma_eps(3) + 35 gamma_b(4) gamma_eps(4).
+def effect_kernel_8(unit: Unit) -> Any:
+    """mean^8 + 21 mean^6 m2 + 7 mean^6 c2 + 7(5l - 8) mean^5 m3 / (l - 1) + 35(l - 2) mean^4 m4
+    / (l - 1) + 7(3l - 8) mean^3 m5 / (l - 1) + 7(l - 4) mean^2 m6 / (l - 1) + (l - 8) mean m7 /
+    (l - 1) - m8 / (l - 1). That is U[7,1], whose mean is gamma_b(8) + 7 gamma_b(2) gamma_eps(6)
+    + 21 gamma_b(6) gamma_eps(2) + 21 gamma_b(3) gamma_eps(5) + 35 gamma_b(5) gamma_eps(3) + 35
+    gamma_b(4) gamma_eps(4).
     """
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
-    m7 = m[7]
-    m8 = m[8]
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    m6 = unit.m[6]
+    m7 = unit.m[7]
+    m8 = unit.m[8]
+    mean = unit.mean
     fall1 = size - 1
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
@@ -698,14 +614,15 @@ def effect_kernel_8(size: Floats, m: Mapping[int, Floats]) -> Any:
     mean_6 = mean_5 * mean
     mean_7 = mean_6 * mean
     mean_8 = mean_7 * mean
-    total = -1 / fall1 * m8
-    total = total + (size - 8) / fall1 * mean * m7
-    total = total + 7 * (size - 4) / fall1 * mean_2 * m6
-    total = total + 7 * (3 * size - 8) / fall1 * mean_3 * m5
-    total = total + 35 * (size - 2) / fall1 * mean_4 * m4
+    total = mean_8
+    total = total + 21 * mean_6 * m2
+    total = total + 7 * mean_6 * c2
     total = total + 7 * (5 * size - 8) / fall1 * mean_5 * m3
-    total = total + 7 * (3 * size - 4) / fall1 * mean_6 * m2
-    total = total + mean_8
+    total = total + 35 * (size - 2) / fall1 * mean_4 * m4
+    total = total + 7 * (3 * size - 8) / fall1 * mean_3 * m5
+    total = total + 7 * (size - 4) / fall1 * mean_2 * m6
+    total = total + (size - 8) / fall1 * mean * m7
+    total = total - 1 / fall1 * m8
     return total
 
 
@@ -721,206 +638,238 @@ def effect_correction_8(error: Mapping[int, Any], effect: Mapping[int, Any]) -> 
     error4 = error[4]
     error5 = error[5]
     error6 = error[6]
-    total = 7 * effect2 * error6
-    total = total + 21 * effect6 * error2
-    total = total + 21 * effect3 * error5
+    total = 21 * effect6 * error2
     total = total + 35 * effect5 * error3
     total = total + 35 * effect4 * error4
+    total = total + 21 * effect3 * error5
+    total = total + 7 * effect2 * error6
     return total
 
 
-def effect_slope_2(size: Floats, m: Mapping[int, Floats]) -> Any:
+def effect_slope_2(unit: Unit) -> Any:
     """The derivative of effect_kernel_2 in the group's mean."""
-    mean = m[1]
+    mean = unit.mean
     return 2 * mean
 
 
-def error_slope_3(size: Floats, m: Mapping[int, Floats]) -> Any:
+def error_slope_3(unit: Unit) -> Any:
     """The derivative of error_kernel_3 in the group's mean."""
-    m2 = m[2]
-    fall1 = size - 1
-    return 2 * size / fall1 * m2
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    total = 2 * m2
+    total = total - 2 * c2
+    return total
 
 
-def effect_slope_3(size: Floats, m: Mapping[int, Floats]) -> Any:
+def effect_slope_3(unit: Unit) -> Any:
     """The derivative of effect_kernel_3 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    fall1 = size - 1
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    mean = unit.mean
     mean_2 = mean * mean
-    total = (size - 3) / fall1 * m2
-    total = total + 3 * mean_2
+    total = 3 * mean_2
+    total = total + m2
+    total = total + 2 * c2
     return total
 
 
-def error_slope_4(size: Floats, m: Mapping[int, Floats]) -> Any:
+def error_slope_4(unit: Unit) -> Any:
     """The derivative of error_kernel_4 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    mean = unit.mean
     fall1 = size - 1
-    total = 3 * size / fall1 * m3
-    total = total + 6 * size / fall1 * mean * m2
+    total = 6 * mean * m2
+    total = total - 6 * mean * c2
+    total = total + 3 * size / fall1 * m3
     return total
 
 
-def effect_slope_4(size: Floats, m: Mapping[int, Floats]) -> Any:
+def effect_slope_4(unit: Unit) -> Any:
     """The derivative of effect_kernel_4 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    mean = unit.mean
     fall1 = size - 1
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
-    total = (size - 4) / fall1 * m3
-    total = total + 6 * (size - 2) / fall1 * mean * m2
-    total = total + 4 * mean_3
+    total = 4 * mean_3
+    total = total + 6 * mean * m2
+    total = total + 6 * mean * c2
+    total = total + (size - 4) / fall1 * m3
     return total
 
 
-def error_slope_5(size: Floats, m: Mapping[int, Floats]) -> Any:
+def error_slope_5(unit: Unit) -> Any:
     """The derivative of error_kernel_5 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    mean = unit.mean
     fall1 = size - 1
     mean_2 = mean * mean
-    total = 4 * size / fall1 * m4
+    total = 12 * mean_2 * m2
+    total = total - 12 * mean_2 * c2
     total = total + 12 * size / fall1 * mean * m3
-    total = total + 12 * size / fall1 * mean_2 * m2
+    total = total + 4 * size / fall1 * m4
     return total
 
 
-def effect_slope_5(size: Floats, m: Mapping[int, Floats]) -> Any:
+def effect_slope_5(unit: Unit) -> Any:
     """The derivative of effect_kernel_5 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    mean = unit.mean
     fall1 = size - 1
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
-    total = (size - 5) / fall1 * m4
+    total = 5 * mean_4
+    total = total + 18 * mean_2 * m2
+    total = total + 12 * mean_2 * c2
     total = total + 4 * (2 * size - 5) / fall1 * mean * m3
-    total = total + 6 * (3 * size - 5) / fall1 * mean_2 * m2
-    total = total + 5 * mean_4
+    total = total + (size - 5) / fall1 * m4
     return total
 
 
-def error_slope_6(size: Floats, m: Mapping[int, Floats]) -> Any:
+def error_slope_6(unit: Unit) -> Any:
     """The derivative of error_kernel_6 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    mean = unit.mean
     fall1 = size - 1
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
-    total = 5 * size / fall1 * m5
-    total = total + 20 * size / fall1 * mean * m4
+    total = 20 * mean_3 * m2
+    total = total - 20 * mean_3 * c2
     total = total + 30 * size / fall1 * mean_2 * m3
-    total = total + 20 * size / fall1 * mean_3 * m2
+    total = total + 20 * size / fall1 * mean * m4
+    total = total + 5 * size / fall1 * m5
     return total
 
 
-def effect_slope_6(size: Floats, m: Mapping[int, Floats]) -> Any:
+def effect_slope_6(unit: Unit) -> Any:
     """The derivative of effect_kernel_6 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    mean = unit.mean
     fall1 = size - 1
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
     mean_5 = mean_4 * mean
-    total = (size - 6) / fall1 * m5
-    total = total + 10 * (size - 3) / fall1 * mean * m4
+    total = 6 * mean_5
+    total = total + 40 * mean_3 * m2
+    total = total + 20 * mean_3 * c2
     total = total + 30 * (size - 2) / fall1 * mean_2 * m3
-    total = total + 20 * (2 * size - 3) / fall1 * mean_3 * m2
-    total = total + 6 * mean_5
+    total = total + 10 * (size - 3) / fall1 * mean * m4
+    total = total + (size - 6) / fall1 * m5
     return total
 
 
-def error_slope_7(size: Floats, m: Mapping[int, Floats]) -> Any:
+def error_slope_7(unit: Unit) -> Any:
     """The derivative of error_kernel_7 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    m6 = unit.m[6]
+    mean = unit.mean
     fall1 = size - 1
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
-    total = 6 * size / fall1 * m6
-    total = total + 30 * size / fall1 * mean * m5
-    total = total + 60 * size / fall1 * mean_2 * m4
+    total = 30 * mean_4 * m2
+    total = total - 30 * mean_4 * c2
     total = total + 60 * size / fall1 * mean_3 * m3
-    total = total + 30 * size / fall1 * mean_4 * m2
+    total = total + 60 * size / fall1 * mean_2 * m4
+    total = total + 30 * size / fall1 * mean * m5
+    total = total + 6 * size / fall1 * m6
     return total
 
 
-def effect_slope_7(size: Floats, m: Mapping[int, Floats]) -> Any:
+def effect_slope_7(unit: Unit) -> Any:
     """The derivative of effect_kernel_7 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    m6 = unit.m[6]
+    mean = unit.mean
     fall1 = size - 1
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
     mean_5 = mean_4 * mean
     mean_6 = mean_5 * mean
-    total = (size - 7) / fall1 * m6
-    total = total + 6 * (2 * size - 7) / fall1 * mean * m5
-    total = total + 15 * (3 * size - 7) / fall1 * mean_2 * m4
+    total = 7 * mean_6
+    total = total + 75 * mean_4 * m2
+    total = total + 30 * mean_4 * c2
     total = total + 20 * (4 * size - 7) / fall1 * mean_3 * m3
-    total = total + 15 * (5 * size - 7) / fall1 * mean_4 * m2
-    total = total + 7 * mean_6
+    total = total + 15 * (3 * size - 7) / fall1 * mean_2 * m4
+    total = total + 6 * (2 * size - 7) / fall1 * mean * m5
+    total = total + (size - 7) / fall1 * m6
     return total
 
 
-def error_slope_8(size: Floats, m: Mapping[int, Floats]) -> Any:
+def error_slope_8(unit: Unit) -> Any:
     """The derivative of error_kernel_8 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
-    m7 = m[7]
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    m6 = unit.m[6]
+    m7 = unit.m[7]
+    mean = unit.mean
     fall1 = size - 1
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
     mean_5 = mean_4 * mean
-    total = 7 * size / fall1 * m7
-    total = total + 42 * size / fall1 * mean * m6
-    total = total + 105 * size / fall1 * mean_2 * m5
-    total = total + 140 * size / fall1 * mean_3 * m4
+    total = 42 * mean_5 * m2
+    total = total - 42 * mean_5 * c2
     total = total + 105 * size / fall1 * mean_4 * m3
-    total = total + 42 * size / fall1 * mean_5 * m2
+    total = total + 140 * size / fall1 * mean_3 * m4
+    total = total + 105 * size / fall1 * mean_2 * m5
+    total = total + 42 * size / fall1 * mean * m6
+    total = total + 7 * size / fall1 * m7
     return total
 
 
-def effect_slope_8(size: Floats, m: Mapping[int, Floats]) -> Any:
+def effect_slope_8(unit: Unit) -> Any:
     """The derivative of effect_kernel_8 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
-    m7 = m[7]
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    m6 = unit.m[6]
+    m7 = unit.m[7]
+    mean = unit.mean
     fall1 = size - 1
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
@@ -928,17 +877,18 @@ def effect_slope_8(size: Floats, m: Mapping[int, Floats]) -> Any:
     mean_5 = mean_4 * mean
     mean_6 = mean_5 * mean
     mean_7 = mean_6 * mean
-    total = (size - 8) / fall1 * m7
-    total = total + 14 * (size - 4) / fall1 * mean * m6
-    total = total + 21 * (3 * size - 8) / fall1 * mean_2 * m5
-    total = total + 140 * (size - 2) / fall1 * mean_3 * m4
+    total = 8 * mean_7
+    total = total + 126 * mean_5 * m2
+    total = total + 42 * mean_5 * c2
     total = total + 35 * (5 * size - 8) / fall1 * mean_4 * m3
-    total = total + 42 * (3 * size - 4) / fall1 * mean_5 * m2
-    total = total + 8 * mean_7
+    total = total + 140 * (size - 2) / fall1 * mean_3 * m4
+    total = total + 21 * (3 * size - 8) / fall1 * mean_2 * m5
+    total = total + 14 * (size - 4) / fall1 * mean * m6
+    total = total + (size - 8) / fall1 * m7
     return total
 
 
-# (component, order): (the smallest group, whether groups are weighted by size)
+# (the smallest group, whether groups are weighted by size)
 AVERAGING = {
     ("error", 2): (2, True),
     ("effect", 2): (2, False),

@@ -7,450 +7,384 @@ error_moment_K and effect_moment_K estimate E eps^K and E b^K from the residuals
 They leave out groups that are too small for the order, and give NaN if none is left.
 
 A kernel is one group's unbiased estimate. U[3,1] is the average of e_i^3 e_j over distinct rows,
-and so on. To keep its digits, a kernel works from the group's mean m[1] and its moments m[2], m[3],
-... about that mean. m2_3 is m2 cubed, and fall3 is (size - 1)(size - 2)(size - 3).
+and so on. To keep its digits, a kernel works from the group's size l, its mean, and the deviations
+from that mean: m3 is the mean of their cubes, and c3 the mean product of three distinct ones.
+mean_3 is the mean cubed, fall2 is (size - 1)(size - 2), and a3 or g3 is a coefficient that depends
+on the size alone.
 """
 
-from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
-Summary = tuple[Floats, dict[int, Floats]]
-
-
-def summarize(residuals: ArrayLike, groups: ArrayLike, order: int) -> Summary:
-    """Each group's size, its mean m[1], and its moments m[2] to m[order] about that mean."""
-    values, labels = np.asarray(residuals, dtype=np.float64), np.asarray(groups)
-    if values.ndim != 1 or values.shape != labels.shape:
-        raise ValueError("residuals and groups must be one-dimensional and of one length")
-    if not np.isfinite(values).all() or (labels != labels).any():
-        raise ValueError("residuals must be finite, and no group label may be missing")
-    group = np.unique(labels, return_inverse=True)[1]
-    size = np.bincount(group).astype(np.float64)
-    rough = np.bincount(group, values) / size
-    deviation = values - rough[group]
-    remainder = np.bincount(group, deviation) / size  # centre twice: the first mean is rounded
-    deviation -= remainder[group]
-    m = {1: rough + remainder}
-    power = deviation
-    for r in range(2, order + 1):
-        power = power * deviation
-        m[r] = np.bincount(group, power) / size
-    return size, m
-
-
-def average(kernel: Callable[..., Any], summary: Summary, min_size: int, by_row: bool) -> float:
-    """The kernel's mean over the groups that are large enough, weighted by size or equally."""
-    size, m = summary
-    used = size >= min_size
-    if not used.any():
-        return float("nan")
-    values = kernel(size[used], {r: moment[used] for r, moment in m.items()})
-    return float(np.average(values, weights=size[used] if by_row else None))
+from lmm_moments.generated.units import Unit, average, summarize_groups
 
 
 def error_moment_2(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_eps(2) from the groups of 2 or more rows."""
-    summary = summarize(residuals, groups, 2)
-    return average(error_kernel_2, summary, min_size=2, by_row=True)
+    units = summarize_groups(residuals, groups, 2)
+    return average(error_kernel_2, units, min_size=2, by_row=True)
 
 
 def effect_moment_2(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_b(2) from the groups of 2 or more rows."""
-    summary = summarize(residuals, groups, 2)
-    return average(effect_kernel_2, summary, min_size=2, by_row=False)
+    units = summarize_groups(residuals, groups, 2)
+    return average(effect_kernel_2, units, min_size=2, by_row=False)
 
 
 def error_moment_3(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_eps(3) from the groups of 3 or more rows."""
-    summary = summarize(residuals, groups, 3)
-    return average(error_kernel_3, summary, min_size=3, by_row=True)
+    units = summarize_groups(residuals, groups, 3)
+    return average(error_kernel_3, units, min_size=3, by_row=True)
 
 
 def effect_moment_3(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_b(3) from the groups of 3 or more rows."""
-    summary = summarize(residuals, groups, 3)
-    return average(effect_kernel_3, summary, min_size=3, by_row=False)
+    units = summarize_groups(residuals, groups, 3)
+    return average(effect_kernel_3, units, min_size=3, by_row=False)
 
 
 def error_moment_4(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_eps(4) from the groups of 4 or more rows."""
-    summary = summarize(residuals, groups, 4)
-    return average(error_kernel_4, summary, min_size=4, by_row=True)
+    units = summarize_groups(residuals, groups, 4)
+    return average(error_kernel_4, units, min_size=4, by_row=True)
 
 
 def effect_moment_4(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_b(4) from the groups of 4 or more rows."""
-    summary = summarize(residuals, groups, 4)
-    return average(effect_kernel_4, summary, min_size=4, by_row=False)
+    units = summarize_groups(residuals, groups, 4)
+    return average(effect_kernel_4, units, min_size=4, by_row=False)
 
 
 def error_moment_5(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_eps(5) from the groups of 5 or more rows."""
-    summary = summarize(residuals, groups, 5)
-    return average(error_kernel_5, summary, min_size=5, by_row=True)
+    units = summarize_groups(residuals, groups, 5)
+    return average(error_kernel_5, units, min_size=5, by_row=True)
 
 
 def effect_moment_5(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_b(5) from the groups of 5 or more rows."""
-    summary = summarize(residuals, groups, 5)
-    return average(effect_kernel_5, summary, min_size=5, by_row=False)
+    units = summarize_groups(residuals, groups, 5)
+    return average(effect_kernel_5, units, min_size=5, by_row=False)
 
 
 def error_moment_6(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_eps(6) from the groups of 6 or more rows."""
-    summary = summarize(residuals, groups, 6)
-    return average(error_kernel_6, summary, min_size=6, by_row=True)
+    units = summarize_groups(residuals, groups, 6)
+    return average(error_kernel_6, units, min_size=6, by_row=True)
 
 
 def effect_moment_6(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_b(6) from the groups of 6 or more rows."""
-    summary = summarize(residuals, groups, 6)
-    return average(effect_kernel_6, summary, min_size=6, by_row=False)
+    units = summarize_groups(residuals, groups, 6)
+    return average(effect_kernel_6, units, min_size=6, by_row=False)
 
 
 def error_moment_7(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_eps(7) from the groups of 7 or more rows."""
-    summary = summarize(residuals, groups, 7)
-    return average(error_kernel_7, summary, min_size=7, by_row=True)
+    units = summarize_groups(residuals, groups, 7)
+    return average(error_kernel_7, units, min_size=7, by_row=True)
 
 
 def effect_moment_7(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_b(7) from the groups of 7 or more rows."""
-    summary = summarize(residuals, groups, 7)
-    return average(effect_kernel_7, summary, min_size=7, by_row=False)
+    units = summarize_groups(residuals, groups, 7)
+    return average(effect_kernel_7, units, min_size=7, by_row=False)
 
 
 def error_moment_8(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_eps(8) from the groups of 8 or more rows."""
-    summary = summarize(residuals, groups, 8)
-    return average(error_kernel_8, summary, min_size=8, by_row=True)
+    units = summarize_groups(residuals, groups, 8)
+    return average(error_kernel_8, units, min_size=8, by_row=True)
 
 
 def effect_moment_8(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_b(8) from the groups of 8 or more rows."""
-    summary = summarize(residuals, groups, 8)
-    return average(effect_kernel_8, summary, min_size=8, by_row=False)
+    units = summarize_groups(residuals, groups, 8)
+    return average(effect_kernel_8, units, min_size=8, by_row=False)
 
 
-def error_kernel_2(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[2] - U[1,1], whose mean is gamma_eps(2)."""
-    m2 = m[2]
-    fall1 = size - 1
-    return size / fall1 * m2
-
-
-def effect_kernel_2(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[1,1], whose mean is gamma_b(2)."""
-    mean = m[1]
-    m2 = m[2]
-    fall1 = size - 1
-    mean_2 = mean * mean
-    total = -1 / fall1 * m2
-    total = total + mean_2
+def error_kernel_2(unit: Unit) -> Any:
+    """m2 - c2. That is U[2] - U[1,1], whose mean is gamma_eps(2)."""
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    total = m2
+    total = total - c2
     return total
 
 
-def error_kernel_3(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[3] - 3 U[2,1] + 2 U[1,1,1], whose mean is gamma_eps(3)."""
-    m3 = m[3]
-    size_2 = size * size
-    fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    return size_2 / fall2 * m3
+def effect_kernel_2(unit: Unit) -> Any:
+    """mean^2 + c2. That is U[1,1], whose mean is gamma_b(2)."""
+    c2 = unit.c[2]
+    mean = unit.mean
+    mean_2 = mean * mean
+    total = mean_2
+    total = total + c2
+    return total
 
 
-def effect_kernel_3(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[1,1,1], whose mean is gamma_b(3)."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
+def error_kernel_3(unit: Unit) -> Any:
+    """(l + 2) m3 / (l - 1) + 2 c3. That is U[3] - 3 U[2,1] + 2 U[1,1,1], whose mean is
+    gamma_eps(3).
+    """
+    size = unit.size
+    c3 = unit.c[3]
+    m3 = unit.m[3]
     fall1 = size - 1
-    fall2 = fall1 * (size - 2)
+    total = (size + 2) / fall1 * m3
+    total = total + 2 * c3
+    return total
+
+
+def effect_kernel_3(unit: Unit) -> Any:
+    """mean^3 + 3 mean c2 + c3. That is U[1,1,1], whose mean is gamma_b(3)."""
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    mean = unit.mean
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
-    total = 2 / fall2 * m3
-    total = total - 3 / fall1 * mean * m2
-    total = total + mean_3
+    total = mean_3
+    total = total + 3 * mean * c2
+    total = total + c3
     return total
 
 
-def error_kernel_4(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[4] - 4 U[3,1] + 6 U[2,1,1] - 3 U[1,1,1,1], whose mean is gamma_eps(4)."""
-    m2 = m[2]
-    m4 = m[4]
+def error_kernel_4(unit: Unit) -> Any:
+    """(l^2 + l + 6) m4 / ((l - 1) (l - 2)) + 6l m2 c2 / (l - 2) - 3 c4. That is U[4] - 4 U[3,1]
+    + 6 U[2,1,1] - 3 U[1,1,1,1], whose mean is gamma_eps(4).
+    """
+    size = unit.size
+    c2 = unit.c[2]
+    c4 = unit.c[4]
+    m2 = unit.m[2]
+    m4 = unit.m[4]
     size_2 = size * size
     fall1 = size - 1
     fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    m2_2 = m2 * m2
-    total = size * (size_2 - 2 * size + 3) / fall3 * m4
-    total = total - 3 * size * (2 * size - 3) / fall3 * m2_2
+    total = (size_2 + size + 6) / fall2 * m4
+    total = total + 6 * size / (size - 2) * m2 * c2
+    total = total - 3 * c4
     return total
 
 
-def effect_kernel_4(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[1,1,1,1], whose mean is gamma_b(4)."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
+def effect_kernel_4(unit: Unit) -> Any:
+    """mean^4 + 6 mean^2 c2 + 4 mean c3 + c4. That is U[1,1,1,1], whose mean is gamma_b(4)."""
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    mean = unit.mean
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
-    m2_2 = m2 * m2
-    total = -6 / fall3 * m4
-    total = total + 8 / fall2 * mean * m3
-    total = total + 3 * size / fall3 * m2_2
-    total = total - 6 / fall1 * mean_2 * m2
-    total = total + mean_4
+    total = mean_4
+    total = total + 6 * mean_2 * c2
+    total = total + 4 * mean * c3
+    total = total + c4
     return total
 
 
-def error_kernel_5(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[5] - 5 U[4,1] + 10 U[3,1,1] - 10 U[2,1,1,1] + 4 U[1,1,1,1,1], whose mean is
-    gamma_eps(5).
+def error_kernel_5(unit: Unit) -> Any:
+    """a0 m5 + a2 m3 c2 + a3 m2 c3 + 4 c5. That is U[5] - 5 U[4,1] + 10 U[3,1,1] - 10 U[2,1,1,1]
+    + 4 U[1,1,1,1,1], whose mean is gamma_eps(5).
     """
-    m2 = m[2]
-    m3 = m[3]
-    m5 = m[5]
-    size_2 = size * size
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c5 = unit.c[5]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m5 = unit.m[5]
     fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
-    total = size_2 * (size_2 - 5 * size + 10) / fall4 * m5
-    total = total - 10 * size_2 / ((size - 3) * (size - 4) * fall1) * m2 * m3
+    a3 = -10 * size / (size - 3)
+    a2 = -3 / (size - 2) * a3 + 10 * size / (size - 2)
+    a1 = -2 / fall1 * a2 - 5 * size / fall1
+    a0 = -1 / size * a1 + 1
+    total = a0 * m5
+    total = total + a2 * m3 * c2
+    total = total + a3 * m2 * c3
+    total = total + 4 * c5
     return total
 
 
-def effect_kernel_5(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[1,1,1,1,1], whose mean is gamma_b(5)."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
+def effect_kernel_5(unit: Unit) -> Any:
+    """mean^5 + 10 mean^3 c2 + 10 mean^2 c3 + 5 mean c4 + c5. That is U[1,1,1,1,1], whose mean is
+    gamma_b(5).
+    """
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    c5 = unit.c[5]
+    mean = unit.mean
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
     mean_5 = mean_4 * mean
-    m2_2 = m2 * m2
-    total = 24 / fall4 * m5
-    total = total - 30 / fall3 * mean * m4
-    total = total - 20 * size / fall4 * m2 * m3
-    total = total + 20 / fall2 * mean_2 * m3
-    total = total + 15 * size / fall3 * mean * m2_2
-    total = total - 10 / fall1 * mean_3 * m2
-    total = total + mean_5
+    total = mean_5
+    total = total + 10 * mean_3 * c2
+    total = total + 10 * mean_2 * c3
+    total = total + 5 * mean * c4
+    total = total + c5
     return total
 
 
-def error_kernel_6(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[6] - 6 U[5,1] + 15 U[4,1,1] - 20 U[3,1,1,1] + 15 U[2,1,1,1,1] - 5 U[1,1,1,1,1,1], whose
-    mean is gamma_eps(6).
+def error_kernel_6(unit: Unit) -> Any:
+    """a0 m6 + a2 m4 c2 + a3 m3 c3 + a4 m2 c4 - 5 c6. That is U[6] - 6 U[5,1] + 15 U[4,1,1] - 20
+    U[3,1,1,1] + 15 U[2,1,1,1,1] - 5 U[1,1,1,1,1,1], whose mean is gamma_eps(6).
     """
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m6 = m[6]
-    size_2 = size * size
-    size_3 = size_2 * size
-    size_4 = size_3 * size
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    c6 = unit.c[6]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m6 = unit.m[6]
     fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
-    fall5 = fall4 * (size - 5)
-    m2_2 = m2 * m2
-    m2_3 = m2_2 * m2
-    m3_2 = m3 * m3
-    total = size * (size_4 - 9 * size_3 + 31 * size_2 - 39 * size + 40) / fall5 * m6
-    total = total - 15 * size * (size_3 - 8 * size_2 + 29 * size - 40) / fall5 * m2 * m4
-    total = total - 40 * size * (size_2 - 6 * size + 10) / fall5 * m3_2
-    total = total + 15 * size_2 * (3 * size - 10) / fall5 * m2_3
+    a4 = 15 * size / (size - 4)
+    a3 = -4 / (size - 3) * a4 - 20 * size / (size - 3)
+    a2 = -3 / (size - 2) * a3 + 15 * size / (size - 2)
+    a1 = -2 / fall1 * a2 - 6 * size / fall1
+    a0 = -1 / size * a1 + 1
+    total = a0 * m6
+    total = total + a2 * m4 * c2
+    total = total + a3 * m3 * c3
+    total = total + a4 * m2 * c4
+    total = total - 5 * c6
     return total
 
 
-def effect_kernel_6(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[1,1,1,1,1,1], whose mean is gamma_b(6)."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
-    size_2 = size * size
-    fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
-    fall5 = fall4 * (size - 5)
+def effect_kernel_6(unit: Unit) -> Any:
+    """mean^6 + 15 mean^4 c2 + 20 mean^3 c3 + 15 mean^2 c4 + 6 mean c5 + c6. That is
+    U[1,1,1,1,1,1], whose mean is gamma_b(6).
+    """
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    c5 = unit.c[5]
+    c6 = unit.c[6]
+    mean = unit.mean
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
     mean_5 = mean_4 * mean
     mean_6 = mean_5 * mean
-    m2_2 = m2 * m2
-    m2_3 = m2_2 * m2
-    m3_2 = m3 * m3
-    total = -120 / fall5 * m6
-    total = total + 144 / fall4 * mean * m5
-    total = total + 90 * size / fall5 * m2 * m4
-    total = total - 90 / fall3 * mean_2 * m4
-    total = total + 40 * size / fall5 * m3_2
-    total = total - 120 * size / fall4 * mean * m2 * m3
-    total = total + 40 / fall2 * mean_3 * m3
-    total = total - 15 * size_2 / fall5 * m2_3
-    total = total + 45 * size / fall3 * mean_2 * m2_2
-    total = total - 15 / fall1 * mean_4 * m2
-    total = total + mean_6
+    total = mean_6
+    total = total + 15 * mean_4 * c2
+    total = total + 20 * mean_3 * c3
+    total = total + 15 * mean_2 * c4
+    total = total + 6 * mean * c5
+    total = total + c6
     return total
 
 
-def error_kernel_7(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[7] - 7 U[6,1] + 21 U[5,1,1] - 35 U[4,1,1,1] + 35 U[3,1,1,1,1] - 21 U[2,1,1,1,1,1] + 6
-    U[1,1,1,1,1,1,1], whose mean is gamma_eps(7).
+def error_kernel_7(unit: Unit) -> Any:
+    """a0 m7 + a2 m5 c2 + a3 m4 c3 + a4 m3 c4 + a5 m2 c5 + 6 c7. That is U[7] - 7 U[6,1] + 21
+    U[5,1,1] - 35 U[4,1,1,1] + 35 U[3,1,1,1,1] - 21 U[2,1,1,1,1,1] + 6 U[1,1,1,1,1,1,1], whose
+    mean is gamma_eps(7).
     """
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m7 = m[7]
-    size_2 = size * size
-    size_3 = size_2 * size
-    size_4 = size_3 * size
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    c5 = unit.c[5]
+    c7 = unit.c[7]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    m7 = unit.m[7]
     fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
-    fall5 = fall4 * (size - 5)
-    fall6 = fall5 * (size - 6)
-    m2_2 = m2 * m2
-    total = size_2 * (size_4 - 14 * size_3 + 77 * size_2 - 196 * size + 252) / fall6 * m7
-    total = total - 21 * size_2 * (size_3 - 13 * size_2 + 64 * size - 108) / fall6 * m2 * m5
-    total = total - 70 * size_2 * (size_2 - 8 * size + 18) / fall6 * m3 * m4
-    total = total + 105 * size_3 / ((size - 5) * (size - 6) * fall3) * m2_2 * m3
+    a5 = -21 * size / (size - 5)
+    a4 = -5 / (size - 4) * a5 + 35 * size / (size - 4)
+    a3 = -4 / (size - 3) * a4 - 35 * size / (size - 3)
+    a2 = -3 / (size - 2) * a3 + 21 * size / (size - 2)
+    a1 = -2 / fall1 * a2 - 7 * size / fall1
+    a0 = -1 / size * a1 + 1
+    total = a0 * m7
+    total = total + a2 * m5 * c2
+    total = total + a3 * m4 * c3
+    total = total + a4 * m3 * c4
+    total = total + a5 * m2 * c5
+    total = total + 6 * c7
     return total
 
 
-def effect_kernel_7(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[1,1,1,1,1,1,1], whose mean is gamma_b(7)."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
-    m7 = m[7]
-    size_2 = size * size
-    fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
-    fall5 = fall4 * (size - 5)
-    fall6 = fall5 * (size - 6)
+def effect_kernel_7(unit: Unit) -> Any:
+    """mean^7 + 21 mean^5 c2 + 35 mean^4 c3 + 35 mean^3 c4 + 21 mean^2 c5 + 7 mean c6 + c7. That
+    is U[1,1,1,1,1,1,1], whose mean is gamma_b(7).
+    """
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    c5 = unit.c[5]
+    c6 = unit.c[6]
+    c7 = unit.c[7]
+    mean = unit.mean
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
     mean_5 = mean_4 * mean
     mean_6 = mean_5 * mean
     mean_7 = mean_6 * mean
-    m2_2 = m2 * m2
-    m2_3 = m2_2 * m2
-    m3_2 = m3 * m3
-    total = 720 / fall6 * m7
-    total = total - 840 / fall5 * mean * m6
-    total = total - 504 * size / fall6 * m2 * m5
-    total = total + 504 / fall4 * mean_2 * m5
-    total = total - 420 * size / fall6 * m3 * m4
-    total = total + 630 * size / fall5 * mean * m2 * m4
-    total = total - 210 / fall3 * mean_3 * m4
-    total = total + 280 * size / fall5 * mean * m3_2
-    total = total + 210 * size_2 / fall6 * m2_2 * m3
-    total = total - 420 * size / fall4 * mean_2 * m2 * m3
-    total = total + 70 / fall2 * mean_4 * m3
-    total = total - 105 * size_2 / fall5 * mean * m2_3
-    total = total + 105 * size / fall3 * mean_3 * m2_2
-    total = total - 21 / fall1 * mean_5 * m2
-    total = total + mean_7
+    total = mean_7
+    total = total + 21 * mean_5 * c2
+    total = total + 35 * mean_4 * c3
+    total = total + 35 * mean_3 * c4
+    total = total + 21 * mean_2 * c5
+    total = total + 7 * mean * c6
+    total = total + c7
     return total
 
 
-def error_kernel_8(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[8] - 8 U[7,1] + 28 U[6,1,1] - 56 U[5,1,1,1] + 70 U[4,1,1,1,1] - 56 U[3,1,1,1,1,1] + 28
+def error_kernel_8(unit: Unit) -> Any:
+    """a0 m8 + a2 m6 c2 + a3 m5 c3 + a4 m4 c4 + a5 m3 c5 + a6 m2 c6 - 7 c8. That is U[8] - 8
+    U[7,1] + 28 U[6,1,1] - 56 U[5,1,1,1] + 70 U[4,1,1,1,1] - 56 U[3,1,1,1,1,1] + 28
     U[2,1,1,1,1,1,1] - 7 U[1,1,1,1,1,1,1,1], whose mean is gamma_eps(8).
     """
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
-    m8 = m[8]
-    size_2 = size * size
-    size_3 = size_2 * size
-    size_4 = size_3 * size
-    size_5 = size_4 * size
-    size_6 = size_5 * size
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    c5 = unit.c[5]
+    c6 = unit.c[6]
+    c8 = unit.c[8]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    m6 = unit.m[6]
+    m8 = unit.m[8]
     fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
-    fall5 = fall4 * (size - 5)
-    fall6 = fall5 * (size - 6)
-    fall7 = fall6 * (size - 7)
-    m2_2 = m2 * m2
-    m2_3 = m2_2 * m2
-    m2_4 = m2_3 * m2
-    m3_2 = m3 * m3
-    m4_2 = m4 * m4
-    total = (
-        size * (size_6 - 20 * size_5 + 162 * size_4 - 664 * size_3 + 1457 * size_2 - 1476 * size
-        + 1260) / fall7 * m8
-    )
-    total = total - (
-        28 * size * (size_5 - 19 * size_4 + 143 * size_3 - 521 * size_2 + 1056 * size - 1260)
-        / fall7 * m2 * m6
-    )
-    total = total - (
-        112 * size * (size_4 - 17 * size_3 + 121 * size_2 - 423 * size + 630) / fall7 * m3 * m5
-    )
-    total = total - 420 * size * (size_3 - 14 * size_2 + 67 * size - 105) / fall7 * m4_2
-    total = total + 210 * size_2 * (size_3 - 14 * size_2 + 79 * size - 168) / fall7 * m2_2 * m4
-    total = total + 1120 * size_2 * (size_2 - 9 * size + 21) / fall7 * m2 * m3_2
-    total = total - 105 * size_3 * (4 * size - 21) / fall7 * m2_4
+    a6 = 28 * size / (size - 6)
+    a5 = -6 / (size - 5) * a6 - 56 * size / (size - 5)
+    a4 = -5 / (size - 4) * a5 + 70 * size / (size - 4)
+    a3 = -4 / (size - 3) * a4 - 56 * size / (size - 3)
+    a2 = -3 / (size - 2) * a3 + 28 * size / (size - 2)
+    a1 = -2 / fall1 * a2 - 8 * size / fall1
+    a0 = -1 / size * a1 + 1
+    total = a0 * m8
+    total = total + a2 * m6 * c2
+    total = total + a3 * m5 * c3
+    total = total + a4 * m4 * c4
+    total = total + a5 * m3 * c5
+    total = total + a6 * m2 * c6
+    total = total - 7 * c8
     return total
 
 
-def effect_kernel_8(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[1,1,1,1,1,1,1,1], whose mean is gamma_b(8)."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
-    m7 = m[7]
-    m8 = m[8]
-    size_2 = size * size
-    size_3 = size_2 * size
-    fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
-    fall5 = fall4 * (size - 5)
-    fall6 = fall5 * (size - 6)
-    fall7 = fall6 * (size - 7)
+def effect_kernel_8(unit: Unit) -> Any:
+    """mean^8 + 28 mean^6 c2 + 56 mean^5 c3 + 70 mean^4 c4 + 56 mean^3 c5 + 28 mean^2 c6 + 8 mean
+    c7 + c8. That is U[1,1,1,1,1,1,1,1], whose mean is gamma_b(8).
+    """
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    c5 = unit.c[5]
+    c6 = unit.c[6]
+    c7 = unit.c[7]
+    c8 = unit.c[8]
+    mean = unit.mean
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
@@ -458,195 +392,129 @@ def effect_kernel_8(size: Floats, m: Mapping[int, Floats]) -> Any:
     mean_6 = mean_5 * mean
     mean_7 = mean_6 * mean
     mean_8 = mean_7 * mean
-    m2_2 = m2 * m2
-    m2_3 = m2_2 * m2
-    m2_4 = m2_3 * m2
-    m3_2 = m3 * m3
-    m4_2 = m4 * m4
-    total = -5040 / fall7 * m8
-    total = total + 5760 / fall6 * mean * m7
-    total = total + 3360 * size / fall7 * m2 * m6
-    total = total - 3360 / fall5 * mean_2 * m6
-    total = total + 2688 * size / fall7 * m3 * m5
-    total = total - 4032 * size / fall6 * mean * m2 * m5
-    total = total + 1344 / fall4 * mean_3 * m5
-    total = total + 1260 * size / fall7 * m4_2
-    total = total - 3360 * size / fall6 * mean * m3 * m4
-    total = total - 1260 * size_2 / fall7 * m2_2 * m4
-    total = total + 2520 * size / fall5 * mean_2 * m2 * m4
-    total = total - 420 / fall3 * mean_4 * m4
-    total = total - 1120 * size_2 / fall7 * m2 * m3_2
-    total = total + 1120 * size / fall5 * mean_2 * m3_2
-    total = total + 1680 * size_2 / fall6 * mean * m2_2 * m3
-    total = total - 1120 * size / fall4 * mean_3 * m2 * m3
-    total = total + 112 / fall2 * mean_5 * m3
-    total = total + 105 * size_3 / fall7 * m2_4
-    total = total - 420 * size_2 / fall5 * mean_2 * m2_3
-    total = total + 210 * size / fall3 * mean_4 * m2_2
-    total = total - 28 / fall1 * mean_6 * m2
-    total = total + mean_8
+    total = mean_8
+    total = total + 28 * mean_6 * c2
+    total = total + 56 * mean_5 * c3
+    total = total + 70 * mean_4 * c4
+    total = total + 56 * mean_3 * c5
+    total = total + 28 * mean_2 * c6
+    total = total + 8 * mean * c7
+    total = total + c8
     return total
 
 
-def effect_slope_2(size: Floats, m: Mapping[int, Floats]) -> Any:
+def effect_slope_2(unit: Unit) -> Any:
     """The derivative of effect_kernel_2 in the group's mean."""
-    mean = m[1]
+    mean = unit.mean
     return 2 * mean
 
 
-def effect_slope_3(size: Floats, m: Mapping[int, Floats]) -> Any:
+def effect_slope_3(unit: Unit) -> Any:
     """The derivative of effect_kernel_3 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    fall1 = size - 1
+    c2 = unit.c[2]
+    mean = unit.mean
     mean_2 = mean * mean
-    total = -3 / fall1 * m2
-    total = total + 3 * mean_2
+    total = 3 * mean_2
+    total = total + 3 * c2
     return total
 
 
-def effect_slope_4(size: Floats, m: Mapping[int, Floats]) -> Any:
+def effect_slope_4(unit: Unit) -> Any:
     """The derivative of effect_kernel_4 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    fall1 = size - 1
-    fall2 = fall1 * (size - 2)
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    mean = unit.mean
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
-    total = 8 / fall2 * m3
-    total = total - 12 / fall1 * mean * m2
-    total = total + 4 * mean_3
+    total = 4 * mean_3
+    total = total + 12 * mean * c2
+    total = total + 4 * c3
     return total
 
 
-def effect_slope_5(size: Floats, m: Mapping[int, Floats]) -> Any:
+def effect_slope_5(unit: Unit) -> Any:
     """The derivative of effect_kernel_5 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    mean = unit.mean
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
-    m2_2 = m2 * m2
-    total = -30 / fall3 * m4
-    total = total + 40 / fall2 * mean * m3
-    total = total + 15 * size / fall3 * m2_2
-    total = total - 30 / fall1 * mean_2 * m2
-    total = total + 5 * mean_4
+    total = 5 * mean_4
+    total = total + 30 * mean_2 * c2
+    total = total + 20 * mean * c3
+    total = total + 5 * c4
     return total
 
 
-def effect_slope_6(size: Floats, m: Mapping[int, Floats]) -> Any:
+def effect_slope_6(unit: Unit) -> Any:
     """The derivative of effect_kernel_6 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    c5 = unit.c[5]
+    mean = unit.mean
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
     mean_5 = mean_4 * mean
-    m2_2 = m2 * m2
-    total = 144 / fall4 * m5
-    total = total - 180 / fall3 * mean * m4
-    total = total - 120 * size / fall4 * m2 * m3
-    total = total + 120 / fall2 * mean_2 * m3
-    total = total + 90 * size / fall3 * mean * m2_2
-    total = total - 60 / fall1 * mean_3 * m2
-    total = total + 6 * mean_5
+    total = 6 * mean_5
+    total = total + 60 * mean_3 * c2
+    total = total + 60 * mean_2 * c3
+    total = total + 30 * mean * c4
+    total = total + 6 * c5
     return total
 
 
-def effect_slope_7(size: Floats, m: Mapping[int, Floats]) -> Any:
+def effect_slope_7(unit: Unit) -> Any:
     """The derivative of effect_kernel_7 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
-    size_2 = size * size
-    fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
-    fall5 = fall4 * (size - 5)
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    c5 = unit.c[5]
+    c6 = unit.c[6]
+    mean = unit.mean
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
     mean_5 = mean_4 * mean
     mean_6 = mean_5 * mean
-    m2_2 = m2 * m2
-    m2_3 = m2_2 * m2
-    m3_2 = m3 * m3
-    total = -840 / fall5 * m6
-    total = total + 1008 / fall4 * mean * m5
-    total = total + 630 * size / fall5 * m2 * m4
-    total = total - 630 / fall3 * mean_2 * m4
-    total = total + 280 * size / fall5 * m3_2
-    total = total - 840 * size / fall4 * mean * m2 * m3
-    total = total + 280 / fall2 * mean_3 * m3
-    total = total - 105 * size_2 / fall5 * m2_3
-    total = total + 315 * size / fall3 * mean_2 * m2_2
-    total = total - 105 / fall1 * mean_4 * m2
-    total = total + 7 * mean_6
+    total = 7 * mean_6
+    total = total + 105 * mean_4 * c2
+    total = total + 140 * mean_3 * c3
+    total = total + 105 * mean_2 * c4
+    total = total + 42 * mean * c5
+    total = total + 7 * c6
     return total
 
 
-def effect_slope_8(size: Floats, m: Mapping[int, Floats]) -> Any:
+def effect_slope_8(unit: Unit) -> Any:
     """The derivative of effect_kernel_8 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
-    m7 = m[7]
-    size_2 = size * size
-    fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
-    fall5 = fall4 * (size - 5)
-    fall6 = fall5 * (size - 6)
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    c5 = unit.c[5]
+    c6 = unit.c[6]
+    c7 = unit.c[7]
+    mean = unit.mean
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
     mean_5 = mean_4 * mean
     mean_6 = mean_5 * mean
     mean_7 = mean_6 * mean
-    m2_2 = m2 * m2
-    m2_3 = m2_2 * m2
-    m3_2 = m3 * m3
-    total = 5760 / fall6 * m7
-    total = total - 6720 / fall5 * mean * m6
-    total = total - 4032 * size / fall6 * m2 * m5
-    total = total + 4032 / fall4 * mean_2 * m5
-    total = total - 3360 * size / fall6 * m3 * m4
-    total = total + 5040 * size / fall5 * mean * m2 * m4
-    total = total - 1680 / fall3 * mean_3 * m4
-    total = total + 2240 * size / fall5 * mean * m3_2
-    total = total + 1680 * size_2 / fall6 * m2_2 * m3
-    total = total - 3360 * size / fall4 * mean_2 * m2 * m3
-    total = total + 560 / fall2 * mean_4 * m3
-    total = total - 840 * size_2 / fall5 * mean * m2_3
-    total = total + 840 * size / fall3 * mean_3 * m2_2
-    total = total - 168 / fall1 * mean_5 * m2
-    total = total + 8 * mean_7
+    total = 8 * mean_7
+    total = total + 168 * mean_5 * c2
+    total = total + 280 * mean_4 * c3
+    total = total + 280 * mean_3 * c4
+    total = total + 168 * mean_2 * c5
+    total = total + 56 * mean * c6
+    total = total + 8 * c7
     return total
 
 
-# (component, order): (the smallest group, whether groups are weighted by size)
+# (the smallest group, whether groups are weighted by size)
 AVERAGING = {
     ("error", 2): (2, True),
     ("effect", 2): (2, False),

@@ -7,484 +7,520 @@ error_moment_K and effect_moment_K estimate E eps^K and E b^K from the residuals
 They leave out groups that are too small for the order, and give NaN if none is left.
 
 A kernel is one group's unbiased estimate. U[3,1] is the average of e_i^3 e_j over distinct rows,
-and so on. To keep its digits, a kernel works from the group's mean m[1] and its moments m[2], m[3],
-... about that mean. m2_3 is m2 cubed, and fall3 is (size - 1)(size - 2)(size - 3).
+and so on. To keep its digits, a kernel works from the group's size l, its mean, and the deviations
+from that mean: m3 is the mean of their cubes, and c3 the mean product of three distinct ones.
+mean_3 is the mean cubed, fall2 is (size - 1)(size - 2), and a3 or g3 is a coefficient that depends
+on the size alone.
 """
 
-from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
-Summary = tuple[Floats, dict[int, Floats]]
-
-
-def summarize(residuals: ArrayLike, groups: ArrayLike, order: int) -> Summary:
-    """Each group's size, its mean m[1], and its moments m[2] to m[order] about that mean."""
-    values, labels = np.asarray(residuals, dtype=np.float64), np.asarray(groups)
-    if values.ndim != 1 or values.shape != labels.shape:
-        raise ValueError("residuals and groups must be one-dimensional and of one length")
-    if not np.isfinite(values).all() or (labels != labels).any():
-        raise ValueError("residuals must be finite, and no group label may be missing")
-    group = np.unique(labels, return_inverse=True)[1]
-    size = np.bincount(group).astype(np.float64)
-    rough = np.bincount(group, values) / size
-    deviation = values - rough[group]
-    remainder = np.bincount(group, deviation) / size  # centre twice: the first mean is rounded
-    deviation -= remainder[group]
-    m = {1: rough + remainder}
-    power = deviation
-    for r in range(2, order + 1):
-        power = power * deviation
-        m[r] = np.bincount(group, power) / size
-    return size, m
-
-
-def average(kernel: Callable[..., Any], summary: Summary, min_size: int, by_row: bool) -> float:
-    """The kernel's mean over the groups that are large enough, weighted by size or equally."""
-    size, m = summary
-    used = size >= min_size
-    if not used.any():
-        return float("nan")
-    values = kernel(size[used], {r: moment[used] for r, moment in m.items()})
-    return float(np.average(values, weights=size[used] if by_row else None))
+from lmm_moments.generated.units import Unit, average, summarize_groups
 
 
 def error_moment_2(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_eps(2) from the groups of 2 or more rows."""
-    summary = summarize(residuals, groups, 2)
-    return average(error_kernel_2, summary, min_size=2, by_row=True)
+    units = summarize_groups(residuals, groups, 2)
+    return average(error_kernel_2, units, min_size=2, by_row=True)
 
 
 def effect_moment_2(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_b(2) from the groups of 2 or more rows."""
-    summary = summarize(residuals, groups, 2)
-    return average(effect_kernel_2, summary, min_size=2, by_row=False)
+    units = summarize_groups(residuals, groups, 2)
+    return average(effect_kernel_2, units, min_size=2, by_row=False)
 
 
 def error_moment_3(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_eps(3) from the groups of 2 or more rows."""
-    summary = summarize(residuals, groups, 3)
-    return average(error_kernel_3, summary, min_size=2, by_row=True)
+    units = summarize_groups(residuals, groups, 3)
+    return average(error_kernel_3, units, min_size=2, by_row=True)
 
 
 def effect_moment_3(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_b(3) from the groups of 2 or more rows."""
-    summary = summarize(residuals, groups, 3)
-    return average(effect_kernel_3, summary, min_size=2, by_row=False)
+    units = summarize_groups(residuals, groups, 3)
+    return average(effect_kernel_3, units, min_size=2, by_row=False)
 
 
 def error_moment_4(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_eps(4) from the groups of 3 or more rows."""
-    summary = summarize(residuals, groups, 4)
-    return average(error_kernel_4, summary, min_size=3, by_row=True)
+    units = summarize_groups(residuals, groups, 4)
+    return average(error_kernel_4, units, min_size=3, by_row=True)
 
 
 def effect_moment_4(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_b(4) from the groups of 3 or more rows."""
-    summary = summarize(residuals, groups, 4)
-    return average(effect_kernel_4, summary, min_size=3, by_row=False)
+    units = summarize_groups(residuals, groups, 4)
+    return average(effect_kernel_4, units, min_size=3, by_row=False)
 
 
 def error_moment_5(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_eps(5) from the groups of 4 or more rows."""
-    summary = summarize(residuals, groups, 5)
-    return average(error_kernel_5, summary, min_size=4, by_row=True)
+    units = summarize_groups(residuals, groups, 5)
+    return average(error_kernel_5, units, min_size=4, by_row=True)
 
 
 def effect_moment_5(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_b(5) from the groups of 4 or more rows."""
-    summary = summarize(residuals, groups, 5)
-    return average(effect_kernel_5, summary, min_size=4, by_row=False)
+    units = summarize_groups(residuals, groups, 5)
+    return average(effect_kernel_5, units, min_size=4, by_row=False)
 
 
 def error_moment_6(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_eps(6) from the groups of 5 or more rows."""
-    summary = summarize(residuals, groups, 6)
-    return average(error_kernel_6, summary, min_size=5, by_row=True)
+    units = summarize_groups(residuals, groups, 6)
+    return average(error_kernel_6, units, min_size=5, by_row=True)
 
 
 def effect_moment_6(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_b(6) from the groups of 5 or more rows."""
-    summary = summarize(residuals, groups, 6)
-    return average(effect_kernel_6, summary, min_size=5, by_row=False)
+    units = summarize_groups(residuals, groups, 6)
+    return average(effect_kernel_6, units, min_size=5, by_row=False)
 
 
 def error_moment_7(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_eps(7) from the groups of 6 or more rows."""
-    summary = summarize(residuals, groups, 7)
-    return average(error_kernel_7, summary, min_size=6, by_row=True)
+    units = summarize_groups(residuals, groups, 7)
+    return average(error_kernel_7, units, min_size=6, by_row=True)
 
 
 def effect_moment_7(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_b(7) from the groups of 6 or more rows."""
-    summary = summarize(residuals, groups, 7)
-    return average(effect_kernel_7, summary, min_size=6, by_row=False)
+    units = summarize_groups(residuals, groups, 7)
+    return average(effect_kernel_7, units, min_size=6, by_row=False)
 
 
 def error_moment_8(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_eps(8) from the groups of 7 or more rows."""
-    summary = summarize(residuals, groups, 8)
-    return average(error_kernel_8, summary, min_size=7, by_row=True)
+    units = summarize_groups(residuals, groups, 8)
+    return average(error_kernel_8, units, min_size=7, by_row=True)
 
 
 def effect_moment_8(residuals: ArrayLike, groups: ArrayLike) -> float:
     """Estimate gamma_b(8) from the groups of 7 or more rows."""
-    summary = summarize(residuals, groups, 8)
-    return average(effect_kernel_8, summary, min_size=7, by_row=False)
+    units = summarize_groups(residuals, groups, 8)
+    return average(effect_kernel_8, units, min_size=7, by_row=False)
 
 
-def error_kernel_2(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[2] - U[1,1], whose mean is gamma_eps(2)."""
-    m2 = m[2]
-    fall1 = size - 1
-    return size / fall1 * m2
+def error_kernel_2(unit: Unit) -> Any:
+    """m2 - c2. That is U[2] - U[1,1], whose mean is gamma_eps(2)."""
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    total = m2
+    total = total - c2
+    return total
 
 
-def effect_kernel_2(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[1,1], whose mean is gamma_b(2)."""
-    mean = m[1]
-    m2 = m[2]
-    fall1 = size - 1
+def effect_kernel_2(unit: Unit) -> Any:
+    """mean^2 + c2. That is U[1,1], whose mean is gamma_b(2)."""
+    c2 = unit.c[2]
+    mean = unit.mean
     mean_2 = mean * mean
-    total = -1 / fall1 * m2
-    total = total + mean_2
+    total = mean_2
+    total = total + c2
     return total
 
 
-def error_kernel_3(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[3] - U[2,1], whose mean is gamma_eps(3)."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
+def error_kernel_3(unit: Unit) -> Any:
+    """2 mean m2 - 2 mean c2 + l m3 / (l - 1). That is U[3] - U[2,1], whose mean is gamma_eps(3)."""
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    mean = unit.mean
     fall1 = size - 1
-    total = size / fall1 * m3
-    total = total + 2 * size / fall1 * mean * m2
+    total = 2 * mean * m2
+    total = total - 2 * mean * c2
+    total = total + size / fall1 * m3
     return total
 
 
-def effect_kernel_3(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[2,1], whose mean is gamma_b(3)."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
+def effect_kernel_3(unit: Unit) -> Any:
+    """mean^3 + mean m2 + 2 mean c2 - m3 / (l - 1). That is U[2,1], whose mean is gamma_b(3)."""
+    size = unit.size
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    mean = unit.mean
     fall1 = size - 1
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
-    total = -1 / fall1 * m3
-    total = total + (size - 3) / fall1 * mean * m2
-    total = total + mean_3
+    total = mean_3
+    total = total + mean * m2
+    total = total + 2 * mean * c2
+    total = total - 1 / fall1 * m3
     return total
 
 
-def error_kernel_4(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[4] - 5/2 U[3,1] + 3/2 U[2,1,1], whose mean is gamma_eps(4)."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    size_2 = size * size
+def error_kernel_4(unit: Unit) -> Any:
+    """3(l + 2) mean m3 / (2(l - 1)) + 3 mean c3 + l (2l - 1) m4 / (2(l - 1) (l - 2)) + 3l m2 c2
+    / (2(l - 2)). That is U[4] - 5/2 U[3,1] + 3/2 U[2,1,1], whose mean is gamma_eps(4).
+    """
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    mean = unit.mean
     fall1 = size - 1
     fall2 = fall1 * (size - 2)
-    m2_2 = m2 * m2
-    total = size * (2 * size - 1) / (2 * fall2) * m4
-    total = total + 3 * size_2 / (2 * fall2) * mean * m3
-    total = total - 3 * size / (2 * fall2) * m2_2
+    total = 3 * (size + 2) / (2 * fall1) * mean * m3
+    total = total + 3 * mean * c3
+    total = total + size * (2 * size - 1) / (2 * fall2) * m4
+    total = total + 3 * size / (2 * (size - 2)) * m2 * c2
     return total
 
 
-def effect_kernel_4(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """-1/2 U[3,1] + 3/2 U[2,1,1], whose mean is gamma_b(4)."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
+def effect_kernel_4(unit: Unit) -> Any:
+    """mean^4 + 6 mean^2 c2 - (l + 2) mean m3 / (2(l - 1)) + 3 mean c3 + (l + 4) m4 / (2(l - 1)
+    (l - 2)) + 3l m2 c2 / (2(l - 2)). That is -1/2 U[3,1] + 3/2 U[2,1,1], whose mean is
+    gamma_b(4).
+    """
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    mean = unit.mean
     fall1 = size - 1
     fall2 = fall1 * (size - 2)
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
-    m2_2 = m2 * m2
-    total = (size + 4) / (2 * fall2) * m4
-    total = total - (size - 4) * (size + 4) / (2 * fall2) * mean * m3
-    total = total - 3 * size / (2 * fall2) * m2_2
-    total = total - 6 / fall1 * mean_2 * m2
-    total = total + mean_4
+    total = mean_4
+    total = total + 6 * mean_2 * c2
+    total = total - (size + 2) / (2 * fall1) * mean * m3
+    total = total + 3 * mean * c3
+    total = total + (size + 4) / (2 * fall2) * m4
+    total = total + 3 * size / (2 * (size - 2)) * m2 * c2
     return total
 
 
-def error_kernel_5(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[5] - 11/3 U[4,1] + 14/3 U[3,1,1] - 2 U[2,1,1,1], whose mean is gamma_eps(5)."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
+def error_kernel_5(unit: Unit) -> Any:
+    """4(l^2 + l + 6) mean m4 / (3(l - 1) (l - 2)) + 8l mean m2 c2 / (l - 2) - 4 mean c4 + a0 m5
+    + a2 m3 c2 + a3 m2 c3. That is U[5] - 11/3 U[4,1] + 14/3 U[3,1,1] - 2 U[2,1,1,1], whose mean
+    is gamma_eps(5).
+    """
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    mean = unit.mean
     size_2 = size * size
     fall1 = size - 1
     fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    m2_2 = m2 * m2
-    total = size * (3 * size_2 - 7 * size + 6) / (3 * fall3) * m5
-    total = total + 4 * size * (size_2 - 2 * size + 3) / (3 * fall3) * mean * m4
-    total = total - 2 * size * (7 * size - 6) / (3 * fall3) * m2 * m3
-    total = total - 4 * size * (2 * size - 3) / fall3 * mean * m2_2
+    a3 = -2 * size / (size - 3)
+    a2 = -3 / (size - 2) * a3 + 14 * size / (3 * (size - 2))
+    a1 = -2 / fall1 * a2 - 11 * size / (3 * fall1)
+    a0 = -1 / size * a1 + 1
+    total = 4 * (size_2 + size + 6) / (3 * fall2) * mean * m4
+    total = total + 8 * size / (size - 2) * mean * m2 * c2
+    total = total - 4 * mean * c4
+    total = total + a0 * m5
+    total = total + a2 * m3 * c2
+    total = total + a3 * m2 * c3
     return total
 
 
-def effect_kernel_5(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """1/3 U[4,1] - 4/3 U[3,1,1] + 2 U[2,1,1,1], whose mean is gamma_b(5)."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
+def effect_kernel_5(unit: Unit) -> Any:
+    """mean^5 + 10 mean^3 c2 + 10 mean^2 c3 + (l^2 + l + 6) mean m4 / (3(l - 1) (l - 2)) + 2l
+    mean m2 c2 / (l - 2) + 4 mean c4 + a0 m5 + a2 m3 c2 + a3 m2 c3. That is 1/3 U[4,1] - 4/3
+    U[3,1,1] + 2 U[2,1,1,1], whose mean is gamma_b(5).
+    """
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    mean = unit.mean
     size_2 = size * size
     fall1 = size - 1
     fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
     mean_5 = mean_4 * mean
-    m2_2 = m2 * m2
-    total = -(size_2 + 3 * size + 18) / (3 * fall3) * m5
-    total = total + (size - 5) * (size_2 + 3 * size + 18) / (3 * fall3) * mean * m4
-    total = total + 2 * size * (2 * size + 9) / (3 * fall3) * m2 * m3
-    total = total + 20 / fall2 * mean_2 * m3
-    total = total - 2 * size * (size - 9) / fall3 * mean * m2_2
-    total = total - 10 / fall1 * mean_3 * m2
-    total = total + mean_5
+    a3 = 2 * size / (size - 3)
+    a2 = -3 / (size - 2) * a3 - 4 * size / (3 * (size - 2))
+    a1 = -2 / fall1 * a2 + size / (3 * fall1)
+    a0 = -1 / size * a1
+    total = mean_5
+    total = total + 10 * mean_3 * c2
+    total = total + 10 * mean_2 * c3
+    total = total + (size_2 + size + 6) / (3 * fall2) * mean * m4
+    total = total + 2 * size / (size - 2) * mean * m2 * c2
+    total = total + 4 * mean * c4
+    total = total + a0 * m5
+    total = total + a2 * m3 * c2
+    total = total + a3 * m2 * c3
     return total
 
 
-def error_kernel_6(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[6] - 19/4 U[5,1] + 35/4 U[4,1,1] - 15/2 U[3,1,1,1] + 5/2 U[2,1,1,1,1], whose mean is
-    gamma_eps(6).
+def error_kernel_6(unit: Unit) -> Any:
+    """g0 mean m5 + g2 mean m3 c2 + g3 mean m2 c3 + 5 mean c5 + a0 m6 + a2 m4 c2 + a3 m3 c3 + a4
+    m2 c4. That is U[6] - 19/4 U[5,1] + 35/4 U[4,1,1] - 15/2 U[3,1,1,1] + 5/2 U[2,1,1,1,1], whose
+    mean is gamma_eps(6).
     """
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
-    size_2 = size * size
-    size_3 = size_2 * size
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    c5 = unit.c[5]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    m6 = unit.m[6]
+    mean = unit.mean
     fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
-    m2_2 = m2 * m2
-    m2_3 = m2_2 * m2
-    m3_2 = m3 * m3
-    total = size * (4 * size_3 - 21 * size_2 + 39 * size - 16) / (4 * fall4) * m6
-    total = total + 5 * size_2 * (size_2 - 5 * size + 10) / (4 * fall4) * mean * m5
-    total = total - 5 * size * (7 * size_2 - 31 * size + 48) / (4 * fall4) * m2 * m4
-    total = total - 5 * size * (3 * size - 8) / fall4 * m3_2
-    total = total - 25 * size_2 / (2 * (size - 3) * (size - 4) * fall1) * mean * m2 * m3
-    total = total + 15 * size_2 / (2 * fall4) * m2_3
+    a4 = 5 * size / (2 * (size - 4))
+    a3 = -4 / (size - 3) * a4 - 15 * size / (2 * (size - 3))
+    a2 = -3 / (size - 2) * a3 + 35 * size / (4 * (size - 2))
+    a1 = -2 / fall1 * a2 - 19 * size / (4 * fall1)
+    a0 = -1 / size * a1 + 1
+    g3 = -25 * size / (2 * (size - 3))
+    g2 = -3 / (size - 2) * g3 + 25 * size / (2 * (size - 2))
+    g1 = -2 / fall1 * g2 - 25 * size / (4 * fall1)
+    g0 = -1 / size * g1 + 5 / 4
+    total = g0 * mean * m5
+    total = total + g2 * mean * m3 * c2
+    total = total + g3 * mean * m2 * c3
+    total = total + 5 * mean * c5
+    total = total + a0 * m6
+    total = total + a2 * m4 * c2
+    total = total + a3 * m3 * c3
+    total = total + a4 * m2 * c4
     return total
 
 
-def effect_kernel_6(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """-1/4 U[5,1] + 5/4 U[4,1,1] - 5/2 U[3,1,1,1] + 5/2 U[2,1,1,1,1], whose mean is gamma_b(6)."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
-    size_2 = size * size
-    size_3 = size_2 * size
+def effect_kernel_6(unit: Unit) -> Any:
+    """mean^6 + 15 mean^4 c2 + 20 mean^3 c3 + 15 mean^2 c4 + g0 mean m5 + g2 mean m3 c2 + g3 mean
+    m2 c3 + 5 mean c5 + a0 m6 + a2 m4 c2 + a3 m3 c3 + a4 m2 c4. That is -1/4 U[5,1] + 5/4
+    U[4,1,1] - 5/2 U[3,1,1,1] + 5/2 U[2,1,1,1,1], whose mean is gamma_b(6).
+    """
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    c5 = unit.c[5]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    m6 = unit.m[6]
+    mean = unit.mean
     fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
     mean_5 = mean_4 * mean
     mean_6 = mean_5 * mean
-    m2_2 = m2 * m2
-    m2_3 = m2_2 * m2
-    m3_2 = m3 * m3
-    total = (size_3 + size_2 + 16 * size + 96) / (4 * fall4) * m6
-    total = total - (size - 6) * (size_3 + size_2 + 16 * size + 96) / (4 * fall4) * mean * m5
-    total = total - 5 * size * (size_2 - size + 24) / (4 * fall4) * m2 * m4
-    total = total - 90 / fall3 * mean_2 * m4
-    total = total - 5 * size_2 / fall4 * m3_2
-    total = total + 5 * size * (size + 6) * (size - 8) / (2 * fall4) * mean * m2 * m3
-    total = total + 40 / fall2 * mean_3 * m3
-    total = total + 15 * size_2 / (2 * fall4) * m2_3
-    total = total + 45 * size / fall3 * mean_2 * m2_2
-    total = total - 15 / fall1 * mean_4 * m2
-    total = total + mean_6
+    a4 = 5 * size / (2 * (size - 4))
+    a3 = -4 / (size - 3) * a4 - 5 * size / (2 * (size - 3))
+    a2 = -3 / (size - 2) * a3 + 5 * size / (4 * (size - 2))
+    a1 = -2 / fall1 * a2 - size / (4 * fall1)
+    a0 = -1 / size * a1
+    g3 = 5 * size / (2 * (size - 3))
+    g2 = -3 / (size - 2) * g3 - 5 * size / (2 * (size - 2))
+    g1 = -2 / fall1 * g2 + 5 * size / (4 * fall1)
+    g0 = -1 / size * g1 - 1 / 4
+    total = mean_6
+    total = total + 15 * mean_4 * c2
+    total = total + 20 * mean_3 * c3
+    total = total + 15 * mean_2 * c4
+    total = total + g0 * mean * m5
+    total = total + g2 * mean * m3 * c2
+    total = total + g3 * mean * m2 * c3
+    total = total + 5 * mean * c5
+    total = total + a0 * m6
+    total = total + a2 * m4 * c2
+    total = total + a3 * m3 * c3
+    total = total + a4 * m2 * c4
     return total
 
 
-def error_kernel_7(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[7] - 29/5 U[6,1] + 69/5 U[5,1,1] - 17 U[4,1,1,1] + 11 U[3,1,1,1,1] - 3 U[2,1,1,1,1,1],
-    whose mean is gamma_eps(7).
+def error_kernel_7(unit: Unit) -> Any:
+    """g0 mean m6 + g2 mean m4 c2 + g3 mean m3 c3 + g4 mean m2 c4 - 6 mean c6 + a0 m7 + a2 m5 c2
+    + a3 m4 c3 + a4 m3 c4 + a5 m2 c5. That is U[7] - 29/5 U[6,1] + 69/5 U[5,1,1] - 17 U[4,1,1,1]
+    + 11 U[3,1,1,1,1] - 3 U[2,1,1,1,1,1], whose mean is gamma_eps(7).
     """
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
-    m7 = m[7]
-    size_2 = size * size
-    size_3 = size_2 * size
-    size_4 = size_3 * size
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    c5 = unit.c[5]
+    c6 = unit.c[6]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    m6 = unit.m[6]
+    m7 = unit.m[7]
+    mean = unit.mean
     fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
-    fall5 = fall4 * (size - 5)
-    m2_2 = m2 * m2
-    m2_3 = m2_2 * m2
-    m3_2 = m3 * m3
-    total = size * (5 * size_4 - 46 * size_3 + 157 * size_2 - 212 * size + 120) / (5 * fall5) * m7
-    total = total + (
-        6 * size * (size_4 - 9 * size_3 + 31 * size_2 - 39 * size + 40) / (5 * fall5) * mean * m6
-    )
-    total = total - (
-        3 * size * (23 * size_3 - 191 * size_2 + 536 * size - 360) / (5 * fall5) * m2 * m5
-    )
-    total = total - 2 * size * (17 * size_2 - 76 * size + 60) / fall5 * m3 * m4
-    total = total - 18 * size * (size_3 - 8 * size_2 + 29 * size - 40) / fall5 * mean * m2 * m4
-    total = total - 48 * size * (size_2 - 6 * size + 10) / fall5 * mean * m3_2
-    total = total + 3 * size_2 * (11 * size - 20) / fall5 * m2_2 * m3
-    total = total + 18 * size_2 * (3 * size - 10) / fall5 * mean * m2_3
+    a5 = -3 * size / (size - 5)
+    a4 = -5 / (size - 4) * a5 + 11 * size / (size - 4)
+    a3 = -4 / (size - 3) * a4 - 17 * size / (size - 3)
+    a2 = -3 / (size - 2) * a3 + 69 * size / (5 * (size - 2))
+    a1 = -2 / fall1 * a2 - 29 * size / (5 * fall1)
+    a0 = -1 / size * a1 + 1
+    g4 = 18 * size / (size - 4)
+    g3 = -4 / (size - 3) * g4 - 24 * size / (size - 3)
+    g2 = -3 / (size - 2) * g3 + 18 * size / (size - 2)
+    g1 = -2 / fall1 * g2 - 36 * size / (5 * fall1)
+    g0 = -1 / size * g1 + 6 / 5
+    total = g0 * mean * m6
+    total = total + g2 * mean * m4 * c2
+    total = total + g3 * mean * m3 * c3
+    total = total + g4 * mean * m2 * c4
+    total = total - 6 * mean * c6
+    total = total + a0 * m7
+    total = total + a2 * m5 * c2
+    total = total + a3 * m4 * c3
+    total = total + a4 * m3 * c4
+    total = total + a5 * m2 * c5
     return total
 
 
-def effect_kernel_7(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """1/5 U[6,1] - 6/5 U[5,1,1] + 3 U[4,1,1,1] - 4 U[3,1,1,1,1] + 3 U[2,1,1,1,1,1], whose mean
-    is gamma_b(7).
+def effect_kernel_7(unit: Unit) -> Any:
+    """mean^7 + 21 mean^5 c2 + 35 mean^4 c3 + 35 mean^3 c4 + 21 mean^2 c5 + g0 mean m6 + g2 mean
+    m4 c2 + g3 mean m3 c3 + g4 mean m2 c4 + 6 mean c6 + a0 m7 + a2 m5 c2 + a3 m4 c3 + a4 m3 c4 +
+    a5 m2 c5. That is 1/5 U[6,1] - 6/5 U[5,1,1] + 3 U[4,1,1,1] - 4 U[3,1,1,1,1] + 3
+    U[2,1,1,1,1,1], whose mean is gamma_b(7).
     """
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
-    m7 = m[7]
-    size_2 = size * size
-    size_3 = size_2 * size
-    size_4 = size_3 * size
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    c5 = unit.c[5]
+    c6 = unit.c[6]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    m6 = unit.m[6]
+    m7 = unit.m[7]
+    mean = unit.mean
     fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
-    fall5 = fall4 * (size - 5)
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
     mean_5 = mean_4 * mean
     mean_6 = mean_5 * mean
     mean_7 = mean_6 * mean
-    m2_2 = m2 * m2
-    m2_3 = m2_2 * m2
-    m3_2 = m3 * m3
-    total = -(size_4 - 2 * size_3 + 17 * size_2 + 80 * size + 600) / (5 * fall5) * m7
-    total = total + (
-        (size - 7) * (size_4 - 2 * size_3 + 17 * size_2 + 80 * size + 600) / (5 * fall5) * mean * m6
-    )
-    total = total + 3 * size * (2 * size_3 - 9 * size_2 + 39 * size + 200) / (5 * fall5) * m2 * m5
-    total = total + 504 / fall4 * mean_2 * m5
-    total = total + 2 * size * (3 * size_2 + size + 25) / fall5 * m3 * m4
-    total = total - 3 * size * (size_3 - 8 * size_2 + 29 * size - 250) / fall5 * mean * m2 * m4
-    total = total - 210 / fall3 * mean_3 * m4
-    total = total - 8 * size * (size_2 - 6 * size - 25) / fall5 * mean * m3_2
-    total = total - 3 * size_2 * (4 * size + 15) / fall5 * m2_2 * m3
-    total = total - 420 * size / fall4 * mean_2 * m2 * m3
-    total = total + 70 / fall2 * mean_4 * m3
-    total = total + 9 * size_2 * (size - 15) / fall5 * mean * m2_3
-    total = total + 105 * size / fall3 * mean_3 * m2_2
-    total = total - 21 / fall1 * mean_5 * m2
-    total = total + mean_7
+    a5 = 3 * size / (size - 5)
+    a4 = -5 / (size - 4) * a5 - 4 * size / (size - 4)
+    a3 = -4 / (size - 3) * a4 + 3 * size / (size - 3)
+    a2 = -3 / (size - 2) * a3 - 6 * size / (5 * (size - 2))
+    a1 = -2 / fall1 * a2 + size / (5 * fall1)
+    a0 = -1 / size * a1
+    g4 = 3 * size / (size - 4)
+    g3 = -4 / (size - 3) * g4 - 4 * size / (size - 3)
+    g2 = -3 / (size - 2) * g3 + 3 * size / (size - 2)
+    g1 = -2 / fall1 * g2 - 6 * size / (5 * fall1)
+    g0 = -1 / size * g1 + 1 / 5
+    total = mean_7
+    total = total + 21 * mean_5 * c2
+    total = total + 35 * mean_4 * c3
+    total = total + 35 * mean_3 * c4
+    total = total + 21 * mean_2 * c5
+    total = total + g0 * mean * m6
+    total = total + g2 * mean * m4 * c2
+    total = total + g3 * mean * m3 * c3
+    total = total + g4 * mean * m2 * c4
+    total = total + 6 * mean * c6
+    total = total + a0 * m7
+    total = total + a2 * m5 * c2
+    total = total + a3 * m4 * c3
+    total = total + a4 * m3 * c4
+    total = total + a5 * m2 * c5
     return total
 
 
-def error_kernel_8(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """U[8] - 41/6 U[7,1] + 119/6 U[6,1,1] - 63/2 U[5,1,1,1] + 175/6 U[4,1,1,1,1] - 91/6
-    U[3,1,1,1,1,1] + 7/2 U[2,1,1,1,1,1,1], whose mean is gamma_eps(8).
+def error_kernel_8(unit: Unit) -> Any:
+    """g0 mean m7 + g2 mean m5 c2 + g3 mean m4 c3 + g4 mean m3 c4 + g5 mean m2 c5 + 7 mean c7 +
+    a0 m8 + a2 m6 c2 + a3 m5 c3 + a4 m4 c4 + a5 m3 c5 + a6 m2 c6. That is U[8] - 41/6 U[7,1] +
+    119/6 U[6,1,1] - 63/2 U[5,1,1,1] + 175/6 U[4,1,1,1,1] - 91/6 U[3,1,1,1,1,1] + 7/2
+    U[2,1,1,1,1,1,1], whose mean is gamma_eps(8).
     """
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
-    m7 = m[7]
-    m8 = m[8]
-    size_2 = size * size
-    size_3 = size_2 * size
-    size_4 = size_3 * size
-    size_5 = size_4 * size
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    c5 = unit.c[5]
+    c6 = unit.c[6]
+    c7 = unit.c[7]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    m6 = unit.m[6]
+    m7 = unit.m[7]
+    m8 = unit.m[8]
+    mean = unit.mean
     fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
-    fall5 = fall4 * (size - 5)
-    fall6 = fall5 * (size - 6)
-    m2_2 = m2 * m2
-    m2_3 = m2_2 * m2
-    m2_4 = m2_3 * m2
-    m3_2 = m3 * m3
-    m4_2 = m4 * m4
-    total = (
-        size * (6 * size_5 - 85 * size_4 + 468 * size_3 - 1205 * size_2 + 1476 * size - 540) / (6
-        * fall6) * m8
-    )
-    total = total + (
-        7 * size_2 * (size_4 - 14 * size_3 + 77 * size_2 - 196 * size + 252) / (6 * fall6) * mean
-        * m7
-    )
-    total = total - (
-        7 * size * (17 * size_4 - 225 * size_3 + 1108 * size_2 - 2340 * size + 2160) / (6 * fall6)
-        * m2 * m6
-    )
-    total = total - (
-        7 * size * (27 * size_3 - 305 * size_2 + 1314 * size - 2160) / (3 * fall6) * m3 * m5
-    )
-    total = total - (
-        49 * size_2 * (size_3 - 13 * size_2 + 64 * size - 108) / (2 * fall6) * mean * m2 * m5
-    )
-    total = total - 35 * size * (5 * size_2 - 42 * size + 90) / fall6 * m4_2
-    total = total - 245 * size_2 * (size_2 - 8 * size + 18) / (3 * fall6) * mean * m3 * m4
-    total = total + 35 * size_2 * (5 * size_2 - 42 * size + 108) / (2 * fall6) * m2_2 * m4
-    total = total + 70 * size_2 * (13 * size - 54) / (3 * fall6) * m2 * m3_2
-    total = total + 245 * size_3 / (2 * (size - 5) * (size - 6) * fall3) * mean * m2_2 * m3
-    total = total - 105 * size_3 / (2 * fall6) * m2_4
+    a6 = 7 * size / (2 * (size - 6))
+    a5 = -6 / (size - 5) * a6 - 91 * size / (6 * (size - 5))
+    a4 = -5 / (size - 4) * a5 + 175 * size / (6 * (size - 4))
+    a3 = -4 / (size - 3) * a4 - 63 * size / (2 * (size - 3))
+    a2 = -3 / (size - 2) * a3 + 119 * size / (6 * (size - 2))
+    a1 = -2 / fall1 * a2 - 41 * size / (6 * fall1)
+    a0 = -1 / size * a1 + 1
+    g5 = -49 * size / (2 * (size - 5))
+    g4 = -5 / (size - 4) * g5 + 245 * size / (6 * (size - 4))
+    g3 = -4 / (size - 3) * g4 - 245 * size / (6 * (size - 3))
+    g2 = -3 / (size - 2) * g3 + 49 * size / (2 * (size - 2))
+    g1 = -2 / fall1 * g2 - 49 * size / (6 * fall1)
+    g0 = -1 / size * g1 + 7 / 6
+    total = g0 * mean * m7
+    total = total + g2 * mean * m5 * c2
+    total = total + g3 * mean * m4 * c3
+    total = total + g4 * mean * m3 * c4
+    total = total + g5 * mean * m2 * c5
+    total = total + 7 * mean * c7
+    total = total + a0 * m8
+    total = total + a2 * m6 * c2
+    total = total + a3 * m5 * c3
+    total = total + a4 * m4 * c4
+    total = total + a5 * m3 * c5
+    total = total + a6 * m2 * c6
     return total
 
 
-def effect_kernel_8(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """-1/6 U[7,1] + 7/6 U[6,1,1] - 7/2 U[5,1,1,1] + 35/6 U[4,1,1,1,1] - 35/6 U[3,1,1,1,1,1] +
-    7/2 U[2,1,1,1,1,1,1], whose mean is gamma_b(8).
+def effect_kernel_8(unit: Unit) -> Any:
+    """mean^8 + 28 mean^6 c2 + 56 mean^5 c3 + 70 mean^4 c4 + 56 mean^3 c5 + 28 mean^2 c6 + g0
+    mean m7 + g2 mean m5 c2 + g3 mean m4 c3 + g4 mean m3 c4 + g5 mean m2 c5 + 7 mean c7 + a0 m8 +
+    a2 m6 c2 + a3 m5 c3 + a4 m4 c4 + a5 m3 c5 + a6 m2 c6. That is -1/6 U[7,1] + 7/6 U[6,1,1] -
+    7/2 U[5,1,1,1] + 35/6 U[4,1,1,1,1] - 35/6 U[3,1,1,1,1,1] + 7/2 U[2,1,1,1,1,1,1], whose mean
+    is gamma_b(8).
     """
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
-    m7 = m[7]
-    m8 = m[8]
-    size_2 = size * size
-    size_3 = size_2 * size
-    size_4 = size_3 * size
-    size_5 = size_4 * size
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    c5 = unit.c[5]
+    c6 = unit.c[6]
+    c7 = unit.c[7]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    m6 = unit.m[6]
+    m7 = unit.m[7]
+    m8 = unit.m[8]
+    mean = unit.mean
     fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
-    fall5 = fall4 * (size - 5)
-    fall6 = fall5 * (size - 6)
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
@@ -492,311 +528,322 @@ def effect_kernel_8(size: Floats, m: Mapping[int, Floats]) -> Any:
     mean_6 = mean_5 * mean
     mean_7 = mean_6 * mean
     mean_8 = mean_7 * mean
-    m2_2 = m2 * m2
-    m2_3 = m2_2 * m2
-    m2_4 = m2_3 * m2
-    m3_2 = m3 * m3
-    m4_2 = m4 * m4
-    total = (size_5 - 6 * size_4 + 29 * size_3 + 36 * size_2 + 540 * size + 4320) / (6 * fall6) * m8
-    total = total - (
-        (size - 8) * (size_5 - 6 * size_4 + 29 * size_3 + 36 * size_2 + 540 * size + 4320) / (6
-        * fall6) * mean * m7
-    )
-    total = total - (
-        7 * size * (size_4 - 9 * size_3 + 44 * size_2 - 36 * size + 720) / (6 * fall6) * m2 * m6
-    )
-    total = total - 3360 / fall5 * mean_2 * m6
-    total = total - 7 * size * (3 * size_3 - 25 * size_2 + 162 * size - 144) / (3 * fall6) * m3 * m5
-    total = total + (
-        7 * size * (size_4 - 13 * size_3 + 64 * size_2 - 108 * size - 1152) / (2 * fall6) * mean
-        * m2 * m5
-    )
-    total = total + 1344 / fall4 * mean_3 * m5
-    total = total - 35 * size * (size_2 - 6 * size + 18) / fall6 * m4_2
-    total = total + (
-        35 * size * (size_3 - 8 * size_2 + 18 * size - 288) / (3 * fall6) * mean * m3 * m4
-    )
-    total = total + 35 * size_2 * (size_2 - 6 * size + 36) / (2 * fall6) * m2_2 * m4
-    total = total + 2520 * size / fall5 * mean_2 * m2 * m4
-    total = total - 420 / fall3 * mean_4 * m4
-    total = total + 70 * size_2 * (5 * size - 6) / (3 * fall6) * m2 * m3_2
-    total = total + 1120 * size / fall5 * mean_2 * m3_2
-    total = total - 35 * size_2 * (size + 8) * (size - 12) / (2 * fall6) * mean * m2_2 * m3
-    total = total - 1120 * size / fall4 * mean_3 * m2 * m3
-    total = total + 112 / fall2 * mean_5 * m3
-    total = total - 105 * size_3 / (2 * fall6) * m2_4
-    total = total - 420 * size_2 / fall5 * mean_2 * m2_3
-    total = total + 210 * size / fall3 * mean_4 * m2_2
-    total = total - 28 / fall1 * mean_6 * m2
-    total = total + mean_8
+    a6 = 7 * size / (2 * (size - 6))
+    a5 = -6 / (size - 5) * a6 - 35 * size / (6 * (size - 5))
+    a4 = -5 / (size - 4) * a5 + 35 * size / (6 * (size - 4))
+    a3 = -4 / (size - 3) * a4 - 7 * size / (2 * (size - 3))
+    a2 = -3 / (size - 2) * a3 + 7 * size / (6 * (size - 2))
+    a1 = -2 / fall1 * a2 - size / (6 * fall1)
+    a0 = -1 / size * a1
+    g5 = 7 * size / (2 * (size - 5))
+    g4 = -5 / (size - 4) * g5 - 35 * size / (6 * (size - 4))
+    g3 = -4 / (size - 3) * g4 + 35 * size / (6 * (size - 3))
+    g2 = -3 / (size - 2) * g3 - 7 * size / (2 * (size - 2))
+    g1 = -2 / fall1 * g2 + 7 * size / (6 * fall1)
+    g0 = -1 / size * g1 - 1 / 6
+    total = mean_8
+    total = total + 28 * mean_6 * c2
+    total = total + 56 * mean_5 * c3
+    total = total + 70 * mean_4 * c4
+    total = total + 56 * mean_3 * c5
+    total = total + 28 * mean_2 * c6
+    total = total + g0 * mean * m7
+    total = total + g2 * mean * m5 * c2
+    total = total + g3 * mean * m4 * c3
+    total = total + g4 * mean * m3 * c4
+    total = total + g5 * mean * m2 * c5
+    total = total + 7 * mean * c7
+    total = total + a0 * m8
+    total = total + a2 * m6 * c2
+    total = total + a3 * m5 * c3
+    total = total + a4 * m4 * c4
+    total = total + a5 * m3 * c5
+    total = total + a6 * m2 * c6
     return total
 
 
-def effect_slope_2(size: Floats, m: Mapping[int, Floats]) -> Any:
+def effect_slope_2(unit: Unit) -> Any:
     """The derivative of effect_kernel_2 in the group's mean."""
-    mean = m[1]
+    mean = unit.mean
     return 2 * mean
 
 
-def error_slope_3(size: Floats, m: Mapping[int, Floats]) -> Any:
+def error_slope_3(unit: Unit) -> Any:
     """The derivative of error_kernel_3 in the group's mean."""
-    m2 = m[2]
-    fall1 = size - 1
-    return 2 * size / fall1 * m2
-
-
-def effect_slope_3(size: Floats, m: Mapping[int, Floats]) -> Any:
-    """The derivative of effect_kernel_3 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    fall1 = size - 1
-    mean_2 = mean * mean
-    total = (size - 3) / fall1 * m2
-    total = total + 3 * mean_2
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    total = 2 * m2
+    total = total - 2 * c2
     return total
 
 
-def error_slope_4(size: Floats, m: Mapping[int, Floats]) -> Any:
+def effect_slope_3(unit: Unit) -> Any:
+    """The derivative of effect_kernel_3 in the group's mean."""
+    c2 = unit.c[2]
+    m2 = unit.m[2]
+    mean = unit.mean
+    mean_2 = mean * mean
+    total = 3 * mean_2
+    total = total + m2
+    total = total + 2 * c2
+    return total
+
+
+def error_slope_4(unit: Unit) -> Any:
     """The derivative of error_kernel_4 in the group's mean."""
-    m3 = m[3]
-    size_2 = size * size
+    size = unit.size
+    c3 = unit.c[3]
+    m3 = unit.m[3]
     fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    return 3 * size_2 / (2 * fall2) * m3
+    total = 3 * (size + 2) / (2 * fall1) * m3
+    total = total + 3 * c3
+    return total
 
 
-def effect_slope_4(size: Floats, m: Mapping[int, Floats]) -> Any:
+def effect_slope_4(unit: Unit) -> Any:
     """The derivative of effect_kernel_4 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    m3 = unit.m[3]
+    mean = unit.mean
     fall1 = size - 1
-    fall2 = fall1 * (size - 2)
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
-    total = -(size - 4) * (size + 4) / (2 * fall2) * m3
-    total = total - 12 / fall1 * mean * m2
-    total = total + 4 * mean_3
+    total = 4 * mean_3
+    total = total + 12 * mean * c2
+    total = total - (size + 2) / (2 * fall1) * m3
+    total = total + 3 * c3
     return total
 
 
-def error_slope_5(size: Floats, m: Mapping[int, Floats]) -> Any:
+def error_slope_5(unit: Unit) -> Any:
     """The derivative of error_kernel_5 in the group's mean."""
-    m2 = m[2]
-    m4 = m[4]
+    size = unit.size
+    c2 = unit.c[2]
+    c4 = unit.c[4]
+    m2 = unit.m[2]
+    m4 = unit.m[4]
     size_2 = size * size
     fall1 = size - 1
     fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    m2_2 = m2 * m2
-    total = 4 * size * (size_2 - 2 * size + 3) / (3 * fall3) * m4
-    total = total - 4 * size * (2 * size - 3) / fall3 * m2_2
+    total = 4 * (size_2 + size + 6) / (3 * fall2) * m4
+    total = total + 8 * size / (size - 2) * m2 * c2
+    total = total - 4 * c4
     return total
 
 
-def effect_slope_5(size: Floats, m: Mapping[int, Floats]) -> Any:
+def effect_slope_5(unit: Unit) -> Any:
     """The derivative of effect_kernel_5 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    m2 = unit.m[2]
+    m4 = unit.m[4]
+    mean = unit.mean
     size_2 = size * size
     fall1 = size - 1
     fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
-    m2_2 = m2 * m2
-    total = (size - 5) * (size_2 + 3 * size + 18) / (3 * fall3) * m4
-    total = total + 40 / fall2 * mean * m3
-    total = total - 2 * size * (size - 9) / fall3 * m2_2
-    total = total - 30 / fall1 * mean_2 * m2
-    total = total + 5 * mean_4
+    total = 5 * mean_4
+    total = total + 30 * mean_2 * c2
+    total = total + 20 * mean * c3
+    total = total + (size_2 + size + 6) / (3 * fall2) * m4
+    total = total + 2 * size / (size - 2) * m2 * c2
+    total = total + 4 * c4
     return total
 
 
-def error_slope_6(size: Floats, m: Mapping[int, Floats]) -> Any:
+def error_slope_6(unit: Unit) -> Any:
     """The derivative of error_kernel_6 in the group's mean."""
-    m2 = m[2]
-    m3 = m[3]
-    m5 = m[5]
-    size_2 = size * size
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c5 = unit.c[5]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m5 = unit.m[5]
     fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
-    total = 5 * size_2 * (size_2 - 5 * size + 10) / (4 * fall4) * m5
-    total = total - 25 * size_2 / (2 * (size - 3) * (size - 4) * fall1) * m2 * m3
+    g3 = -25 * size / (2 * (size - 3))
+    g2 = -3 / (size - 2) * g3 + 25 * size / (2 * (size - 2))
+    g1 = -2 / fall1 * g2 - 25 * size / (4 * fall1)
+    g0 = -1 / size * g1 + 5 / 4
+    total = g0 * m5
+    total = total + g2 * m3 * c2
+    total = total + g3 * m2 * c3
+    total = total + 5 * c5
     return total
 
 
-def effect_slope_6(size: Floats, m: Mapping[int, Floats]) -> Any:
+def effect_slope_6(unit: Unit) -> Any:
     """The derivative of effect_kernel_6 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    size_2 = size * size
-    size_3 = size_2 * size
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    c5 = unit.c[5]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m5 = unit.m[5]
+    mean = unit.mean
     fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
     mean_5 = mean_4 * mean
-    m2_2 = m2 * m2
-    total = -(size - 6) * (size_3 + size_2 + 16 * size + 96) / (4 * fall4) * m5
-    total = total - 180 / fall3 * mean * m4
-    total = total + 5 * size * (size + 6) * (size - 8) / (2 * fall4) * m2 * m3
-    total = total + 120 / fall2 * mean_2 * m3
-    total = total + 90 * size / fall3 * mean * m2_2
-    total = total - 60 / fall1 * mean_3 * m2
-    total = total + 6 * mean_5
+    g3 = 5 * size / (2 * (size - 3))
+    g2 = -3 / (size - 2) * g3 - 5 * size / (2 * (size - 2))
+    g1 = -2 / fall1 * g2 + 5 * size / (4 * fall1)
+    g0 = -1 / size * g1 - 1 / 4
+    total = 6 * mean_5
+    total = total + 60 * mean_3 * c2
+    total = total + 60 * mean_2 * c3
+    total = total + 30 * mean * c4
+    total = total + g0 * m5
+    total = total + g2 * m3 * c2
+    total = total + g3 * m2 * c3
+    total = total + 5 * c5
     return total
 
 
-def error_slope_7(size: Floats, m: Mapping[int, Floats]) -> Any:
+def error_slope_7(unit: Unit) -> Any:
     """The derivative of error_kernel_7 in the group's mean."""
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m6 = m[6]
-    size_2 = size * size
-    size_3 = size_2 * size
-    size_4 = size_3 * size
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    c6 = unit.c[6]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m6 = unit.m[6]
     fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
-    fall5 = fall4 * (size - 5)
-    m2_2 = m2 * m2
-    m2_3 = m2_2 * m2
-    m3_2 = m3 * m3
-    total = 6 * size * (size_4 - 9 * size_3 + 31 * size_2 - 39 * size + 40) / (5 * fall5) * m6
-    total = total - 18 * size * (size_3 - 8 * size_2 + 29 * size - 40) / fall5 * m2 * m4
-    total = total - 48 * size * (size_2 - 6 * size + 10) / fall5 * m3_2
-    total = total + 18 * size_2 * (3 * size - 10) / fall5 * m2_3
+    g4 = 18 * size / (size - 4)
+    g3 = -4 / (size - 3) * g4 - 24 * size / (size - 3)
+    g2 = -3 / (size - 2) * g3 + 18 * size / (size - 2)
+    g1 = -2 / fall1 * g2 - 36 * size / (5 * fall1)
+    g0 = -1 / size * g1 + 6 / 5
+    total = g0 * m6
+    total = total + g2 * m4 * c2
+    total = total + g3 * m3 * c3
+    total = total + g4 * m2 * c4
+    total = total - 6 * c6
     return total
 
 
-def effect_slope_7(size: Floats, m: Mapping[int, Floats]) -> Any:
+def effect_slope_7(unit: Unit) -> Any:
     """The derivative of effect_kernel_7 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
-    size_2 = size * size
-    size_3 = size_2 * size
-    size_4 = size_3 * size
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    c5 = unit.c[5]
+    c6 = unit.c[6]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m6 = unit.m[6]
+    mean = unit.mean
     fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
-    fall5 = fall4 * (size - 5)
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
     mean_5 = mean_4 * mean
     mean_6 = mean_5 * mean
-    m2_2 = m2 * m2
-    m2_3 = m2_2 * m2
-    m3_2 = m3 * m3
-    total = (size - 7) * (size_4 - 2 * size_3 + 17 * size_2 + 80 * size + 600) / (5 * fall5) * m6
-    total = total + 1008 / fall4 * mean * m5
-    total = total - 3 * size * (size_3 - 8 * size_2 + 29 * size - 250) / fall5 * m2 * m4
-    total = total - 630 / fall3 * mean_2 * m4
-    total = total - 8 * size * (size_2 - 6 * size - 25) / fall5 * m3_2
-    total = total - 840 * size / fall4 * mean * m2 * m3
-    total = total + 280 / fall2 * mean_3 * m3
-    total = total + 9 * size_2 * (size - 15) / fall5 * m2_3
-    total = total + 315 * size / fall3 * mean_2 * m2_2
-    total = total - 105 / fall1 * mean_4 * m2
-    total = total + 7 * mean_6
+    g4 = 3 * size / (size - 4)
+    g3 = -4 / (size - 3) * g4 - 4 * size / (size - 3)
+    g2 = -3 / (size - 2) * g3 + 3 * size / (size - 2)
+    g1 = -2 / fall1 * g2 - 6 * size / (5 * fall1)
+    g0 = -1 / size * g1 + 1 / 5
+    total = 7 * mean_6
+    total = total + 105 * mean_4 * c2
+    total = total + 140 * mean_3 * c3
+    total = total + 105 * mean_2 * c4
+    total = total + 42 * mean * c5
+    total = total + g0 * m6
+    total = total + g2 * m4 * c2
+    total = total + g3 * m3 * c3
+    total = total + g4 * m2 * c4
+    total = total + 6 * c6
     return total
 
 
-def error_slope_8(size: Floats, m: Mapping[int, Floats]) -> Any:
+def error_slope_8(unit: Unit) -> Any:
     """The derivative of error_kernel_8 in the group's mean."""
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m7 = m[7]
-    size_2 = size * size
-    size_3 = size_2 * size
-    size_4 = size_3 * size
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    c5 = unit.c[5]
+    c7 = unit.c[7]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    m7 = unit.m[7]
     fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
-    fall5 = fall4 * (size - 5)
-    fall6 = fall5 * (size - 6)
-    m2_2 = m2 * m2
-    total = 7 * size_2 * (size_4 - 14 * size_3 + 77 * size_2 - 196 * size + 252) / (6 * fall6) * m7
-    total = total - 49 * size_2 * (size_3 - 13 * size_2 + 64 * size - 108) / (2 * fall6) * m2 * m5
-    total = total - 245 * size_2 * (size_2 - 8 * size + 18) / (3 * fall6) * m3 * m4
-    total = total + 245 * size_3 / (2 * (size - 5) * (size - 6) * fall3) * m2_2 * m3
+    g5 = -49 * size / (2 * (size - 5))
+    g4 = -5 / (size - 4) * g5 + 245 * size / (6 * (size - 4))
+    g3 = -4 / (size - 3) * g4 - 245 * size / (6 * (size - 3))
+    g2 = -3 / (size - 2) * g3 + 49 * size / (2 * (size - 2))
+    g1 = -2 / fall1 * g2 - 49 * size / (6 * fall1)
+    g0 = -1 / size * g1 + 7 / 6
+    total = g0 * m7
+    total = total + g2 * m5 * c2
+    total = total + g3 * m4 * c3
+    total = total + g4 * m3 * c4
+    total = total + g5 * m2 * c5
+    total = total + 7 * c7
     return total
 
 
-def effect_slope_8(size: Floats, m: Mapping[int, Floats]) -> Any:
+def effect_slope_8(unit: Unit) -> Any:
     """The derivative of effect_kernel_8 in the group's mean."""
-    mean = m[1]
-    m2 = m[2]
-    m3 = m[3]
-    m4 = m[4]
-    m5 = m[5]
-    m6 = m[6]
-    m7 = m[7]
-    size_2 = size * size
-    size_3 = size_2 * size
-    size_4 = size_3 * size
-    size_5 = size_4 * size
+    size = unit.size
+    c2 = unit.c[2]
+    c3 = unit.c[3]
+    c4 = unit.c[4]
+    c5 = unit.c[5]
+    c6 = unit.c[6]
+    c7 = unit.c[7]
+    m2 = unit.m[2]
+    m3 = unit.m[3]
+    m4 = unit.m[4]
+    m5 = unit.m[5]
+    m7 = unit.m[7]
+    mean = unit.mean
     fall1 = size - 1
-    fall2 = fall1 * (size - 2)
-    fall3 = fall2 * (size - 3)
-    fall4 = fall3 * (size - 4)
-    fall5 = fall4 * (size - 5)
-    fall6 = fall5 * (size - 6)
     mean_2 = mean * mean
     mean_3 = mean_2 * mean
     mean_4 = mean_3 * mean
     mean_5 = mean_4 * mean
     mean_6 = mean_5 * mean
     mean_7 = mean_6 * mean
-    m2_2 = m2 * m2
-    m2_3 = m2_2 * m2
-    m3_2 = m3 * m3
-    total = (
-        -(size - 8) * (size_5 - 6 * size_4 + 29 * size_3 + 36 * size_2 + 540 * size + 4320) / (6
-        * fall6) * m7
-    )
-    total = total - 6720 / fall5 * mean * m6
-    total = total + (
-        7 * size * (size_4 - 13 * size_3 + 64 * size_2 - 108 * size - 1152) / (2 * fall6) * m2 * m5
-    )
-    total = total + 4032 / fall4 * mean_2 * m5
-    total = total + 35 * size * (size_3 - 8 * size_2 + 18 * size - 288) / (3 * fall6) * m3 * m4
-    total = total + 5040 * size / fall5 * mean * m2 * m4
-    total = total - 1680 / fall3 * mean_3 * m4
-    total = total + 2240 * size / fall5 * mean * m3_2
-    total = total - 35 * size_2 * (size + 8) * (size - 12) / (2 * fall6) * m2_2 * m3
-    total = total - 3360 * size / fall4 * mean_2 * m2 * m3
-    total = total + 560 / fall2 * mean_4 * m3
-    total = total - 840 * size_2 / fall5 * mean * m2_3
-    total = total + 840 * size / fall3 * mean_3 * m2_2
-    total = total - 168 / fall1 * mean_5 * m2
-    total = total + 8 * mean_7
+    g5 = 7 * size / (2 * (size - 5))
+    g4 = -5 / (size - 4) * g5 - 35 * size / (6 * (size - 4))
+    g3 = -4 / (size - 3) * g4 + 35 * size / (6 * (size - 3))
+    g2 = -3 / (size - 2) * g3 - 7 * size / (2 * (size - 2))
+    g1 = -2 / fall1 * g2 + 7 * size / (6 * fall1)
+    g0 = -1 / size * g1 - 1 / 6
+    total = 8 * mean_7
+    total = total + 168 * mean_5 * c2
+    total = total + 280 * mean_4 * c3
+    total = total + 280 * mean_3 * c4
+    total = total + 168 * mean_2 * c5
+    total = total + 56 * mean * c6
+    total = total + g0 * m7
+    total = total + g2 * m5 * c2
+    total = total + g3 * m4 * c3
+    total = total + g4 * m3 * c4
+    total = total + g5 * m2 * c5
+    total = total + 7 * c7
     return total
 
 
-# (component, order): (the smallest group, whether groups are weighted by size)
+# (the smallest group, whether groups are weighted by size)
 AVERAGING = {
     ("error", 2): (2, True),
     ("effect", 2): (2, False),

@@ -57,8 +57,8 @@ def error_limit_variance_3(error: Mapping[int, Any]) -> Any:
     error2_3 = error2_2 * error2
     error3_2 = error3 * error3
     total = error6
-    total = total - 6 * error2 * error4
     total = total - error3_2
+    total = total - 6 * error2 * error4
     total = total + 9 * error2_3
     return total
 
@@ -83,8 +83,8 @@ def effect_limit_variance_3(effect: Mapping[int, Any]) -> Any:
     effect2_3 = effect2_2 * effect2
     effect3_2 = effect3 * effect3
     total = effect6
-    total = total - 6 * effect2 * effect4
     total = total - effect3_2
+    total = total - 6 * effect2 * effect4
     total = total + 9 * effect2_3
     return total
 
@@ -109,8 +109,8 @@ def error_limit_variance_4(error: Mapping[int, Any]) -> Any:
     error3_2 = error3 * error3
     error4_2 = error4 * error4
     total = error8
-    total = total - 8 * error3 * error5
     total = total - error4_2
+    total = total - 8 * error3 * error5
     total = total + 16 * error2 * error3_2
     return total
 
@@ -123,8 +123,8 @@ def error_limit_covariance_4(error: Mapping[int, Any]) -> Any:
     error6 = error[6]
     error3_2 = error3 * error3
     total = error6
-    total = total - error2 * error4
     total = total - 4 * error3_2
+    total = total - error2 * error4
     return total
 
 
@@ -138,8 +138,8 @@ def effect_limit_variance_4(effect: Mapping[int, Any]) -> Any:
     effect3_2 = effect3 * effect3
     effect4_2 = effect4 * effect4
     total = effect8
-    total = total - 8 * effect3 * effect5
     total = total - effect4_2
+    total = total - 8 * effect3 * effect5
     total = total + 16 * effect2 * effect3_2
     return total
 
@@ -152,8 +152,8 @@ def effect_limit_covariance_4(effect: Mapping[int, Any]) -> Any:
     effect6 = effect[6]
     effect3_2 = effect3 * effect3
     total = effect6
-    total = total - effect2 * effect4
     total = total - 4 * effect3_2
+    total = total - effect2 * effect4
     return total
 
 
@@ -167,8 +167,8 @@ def error_limit_variance_5(error: Mapping[int, Any]) -> Any:
     error4_2 = error4 * error4
     error5_2 = error5 * error5
     total = error10
-    total = total - 10 * error4 * error6
     total = total - error5_2
+    total = total - 10 * error4 * error6
     total = total + 25 * error2 * error4_2
     return total
 
@@ -181,8 +181,8 @@ def error_limit_covariance_5(error: Mapping[int, Any]) -> Any:
     error5 = error[5]
     error7 = error[7]
     total = error7
-    total = total - error2 * error5
     total = total - 5 * error3 * error4
+    total = total - error2 * error5
     return total
 
 
@@ -196,8 +196,8 @@ def effect_limit_variance_5(effect: Mapping[int, Any]) -> Any:
     effect4_2 = effect4 * effect4
     effect5_2 = effect5 * effect5
     total = effect10
-    total = total - 10 * effect4 * effect6
     total = total - effect5_2
+    total = total - 10 * effect4 * effect6
     total = total + 25 * effect2 * effect4_2
     return total
 
@@ -210,8 +210,8 @@ def effect_limit_covariance_5(effect: Mapping[int, Any]) -> Any:
     effect5 = effect[5]
     effect7 = effect[7]
     total = effect7
-    total = total - effect2 * effect5
     total = total - 5 * effect3 * effect4
+    total = total - effect2 * effect5
     return total
 
 
@@ -225,8 +225,8 @@ def error_limit_variance_6(error: Mapping[int, Any]) -> Any:
     error5_2 = error5 * error5
     error6_2 = error6 * error6
     total = error12
-    total = total - 12 * error5 * error7
     total = total - error6_2
+    total = total - 12 * error5 * error7
     total = total + 36 * error2 * error5_2
     return total
 
@@ -239,8 +239,8 @@ def error_limit_covariance_6(error: Mapping[int, Any]) -> Any:
     error6 = error[6]
     error8 = error[8]
     total = error8
-    total = total - error2 * error6
     total = total - 6 * error3 * error5
+    total = total - error2 * error6
     return total
 
 
@@ -254,8 +254,8 @@ def effect_limit_variance_6(effect: Mapping[int, Any]) -> Any:
     effect5_2 = effect5 * effect5
     effect6_2 = effect6 * effect6
     total = effect12
-    total = total - 12 * effect5 * effect7
     total = total - effect6_2
+    total = total - 12 * effect5 * effect7
     total = total + 36 * effect2 * effect5_2
     return total
 
@@ -268,8 +268,8 @@ def effect_limit_covariance_6(effect: Mapping[int, Any]) -> Any:
     effect6 = effect[6]
     effect8 = effect[8]
     total = effect8
-    total = total - effect2 * effect6
     total = total - 6 * effect3 * effect5
+    total = total - effect2 * effect6
     return total
 
 
@@ -283,8 +283,8 @@ def error_limit_variance_7(error: Mapping[int, Any]) -> Any:
     error6_2 = error6 * error6
     error7_2 = error7 * error7
     total = error14
-    total = total - 14 * error6 * error8
     total = total - error7_2
+    total = total - 14 * error6 * error8
     total = total + 49 * error2 * error6_2
     return total
 
@@ -297,8 +297,8 @@ def error_limit_covariance_7(error: Mapping[int, Any]) -> Any:
     error7 = error[7]
     error9 = error[9]
     total = error9
-    total = total - error2 * error7
     total = total - 7 * error3 * error6
+    total = total - error2 * error7
     return total
 
 
@@ -312,8 +312,8 @@ def effect_limit_variance_7(effect: Mapping[int, Any]) -> Any:
     effect6_2 = effect6 * effect6
     effect7_2 = effect7 * effect7
     total = effect14
-    total = total - 14 * effect6 * effect8
     total = total - effect7_2
+    total = total - 14 * effect6 * effect8
     total = total + 49 * effect2 * effect6_2
     return total
 
@@ -326,8 +326,8 @@ def effect_limit_covariance_7(effect: Mapping[int, Any]) -> Any:
     effect7 = effect[7]
     effect9 = effect[9]
     total = effect9
-    total = total - effect2 * effect7
     total = total - 7 * effect3 * effect6
+    total = total - effect2 * effect7
     return total
 
 
@@ -341,8 +341,8 @@ def error_limit_variance_8(error: Mapping[int, Any]) -> Any:
     error7_2 = error7 * error7
     error8_2 = error8 * error8
     total = error16
-    total = total - 16 * error7 * error9
     total = total - error8_2
+    total = total - 16 * error7 * error9
     total = total + 64 * error2 * error7_2
     return total
 
@@ -355,8 +355,8 @@ def error_limit_covariance_8(error: Mapping[int, Any]) -> Any:
     error8 = error[8]
     error10 = error[10]
     total = error10
-    total = total - error2 * error8
     total = total - 8 * error3 * error7
+    total = total - error2 * error8
     return total
 
 
@@ -370,8 +370,8 @@ def effect_limit_variance_8(effect: Mapping[int, Any]) -> Any:
     effect7_2 = effect7 * effect7
     effect8_2 = effect8 * effect8
     total = effect16
-    total = total - 16 * effect7 * effect9
     total = total - effect8_2
+    total = total - 16 * effect7 * effect9
     total = total + 64 * effect2 * effect7_2
     return total
 
@@ -384,6 +384,6 @@ def effect_limit_covariance_8(effect: Mapping[int, Any]) -> Any:
     effect8 = effect[8]
     effect10 = effect[10]
     total = effect10
-    total = total - effect2 * effect8
     total = total - 8 * effect3 * effect7
+    total = total - effect2 * effect8
     return total

@@ -194,6 +194,8 @@ def test_latex_compiles_within_the_margins(tmp_path, program):
         estimating_equation(G(5)).to_latex(steps=True, variance=True),
         estimating_equation(B(6), "cox_hall").to_latex(steps=True),
         estimating_equation(G(12)).to_latex(),
+        estimating_equation(G(32)).to_latex(short=True),
+        estimating_equation(B(12), "first_step").to_latex(short=True),
         sympy.latex(derive.family(G(5))),
         sympy.latex(derive.verify("E[f(2,2)^2] = l gamma_eps(2)")),
     ]

@@ -1,9 +1,11 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import derive
@@ -16,8 +18,8 @@ from tests.oracles import efficient_kernels, hook_average, load
 
 
 @pytest.fixture(scope="module")
-def up_to_16():
-    return load(derive.generate(range(2, 17)))
+def up_to_32():
+    return load(derive.generate(range(2, 33)))
 
 
 def papers_estimators(e, groups):
@@ -59,16 +61,16 @@ def test_generated_functions_are_the_papers_estimators(seed):
 
 
 @pytest.mark.parametrize("spread", [1, 1e6])
-@pytest.mark.parametrize("order", range(2, 17))
-def test_agrees_with_exact_averages_over_distinct_rows(up_to_16, order, spread):
+@pytest.mark.parametrize("order", range(2, 33))
+def test_agrees_with_exact_averages_over_distinct_rows(up_to_32, order, spread):
     random = np.random.default_rng(order)
-    sizes = [order, order + 1, order + 4, 2 * order, 25, order - 1]
+    sizes = [order, order + 1, order + 4, 2 * order, 35, order - 1]
     samples = [spread * random.normal() + random.exponential(size=size) for size in sizes]
     errors, effects = zip(*(efficient_kernels(rows, order) for rows in samples[:-1]), strict=True)
     data = np.concatenate(samples), np.repeat(np.arange(len(sizes)), sizes)
     error = sum(size * x for size, x in zip(sizes, errors, strict=False)) / sum(sizes[:-1])
-    assert up_to_16[f"error_moment_{order}"](*data) == pytest.approx(error, rel=1e-9)
-    assert up_to_16[f"effect_moment_{order}"](*data) == pytest.approx(sum(effects) / 5, rel=1e-9)
+    assert up_to_32[f"error_moment_{order}"](*data) == pytest.approx(error, rel=1e-12)
+    assert up_to_32[f"effect_moment_{order}"](*data) == pytest.approx(sum(effects) / 5, rel=1e-11)
 
 
 def test_first_step_agrees_with_exact_averages_when_means_are_large():
@@ -78,15 +80,53 @@ def test_first_step_agrees_with_exact_averages_when_means_are_large():
     assert first_step.error_moment_5(rows, [0] * 7) == pytest.approx(exact, rel=1e-11)
 
 
-@pytest.mark.parametrize("order", [4, 8])
-def test_a_group_of_100_000_rows(up_to_16, order):
-    rows = 10**6 + np.random.default_rng(1).poisson(3, 100_000)
-    u = {first: hook_average(rows.tolist(), first, order) for first in range(1, order + 1)}
-    weights = np.poly([1] * order).astype(int).tolist()
-    error = sum(weight * u[max(order - at, 1)] for at, weight in enumerate(weights))
-    labels = np.zeros(len(rows), dtype=int)
-    assert up_to_16[f"error_moment_{order}"](rows, labels) == pytest.approx(error, rel=1e-9)
-    assert up_to_16[f"effect_moment_{order}"](rows, labels) == pytest.approx(u[1], rel=1e-9)
+@pytest.mark.parametrize("order", [12, 16, 24, 32])
+def test_groups_of_exactly_k_rows_keep_their_digits(up_to_32, order):
+    random = np.random.default_rng(order)
+    rows = random.normal(size=(20, 1)) + random.exponential(size=(20, order)) - 1
+    exact = np.mean([efficient_kernels(group, order) for group in rows], axis=0).astype(float)
+    data = rows.ravel(), np.repeat(np.arange(20), order)
+    found = [up_to_32[f"{name}_moment_{order}"](*data) for name in ("error", "effect")]
+    assert found == pytest.approx(exact, rel=1e-12)
+
+
+@pytest.mark.parametrize("offset", [0, 10**6])
+@pytest.mark.parametrize("order", [4, 32])
+def test_a_sorted_group_of_100_000_rows(up_to_32, order, offset):
+    rows = offset + np.sort(np.random.default_rng(1).poisson(3, 100_000)) - 2
+    found = [up_to_32[f"{x}_moment_{order}"](rows, 0 * rows) for x in ("error", "effect")]
+    assert found == pytest.approx(efficient_kernels(rows.tolist(), order), rel=1e-12)
+
+
+@pytest.mark.parametrize("method", ["efficient", "first_step", "cox_hall"])
+def test_a_docstring_gives_the_formula_that_its_kernel_computes(method):
+    code = load(derive.generate([4], method=method))
+    unit = code["summarize"](np.array([[1.0], [2], [4], [9], [11]]), 4)
+    names = {"l": 5, "mean": unit.mean[0]}
+    names |= {f"{x}{r}": getattr(unit, x)[r][0] for x in "mc" for r in (2, 3, 4)}
+    for kernel in (code["error_kernel_4"], code["effect_kernel_4"]):
+        formula = " ".join(kernel.__doc__.split()).split(". That is")[0].replace("^", "**")
+        formula = re.sub(r"(?<=[\w)]) (?=[\w(])|(?<=\d)(?=[l(])", "*", formula)
+        assert eval(formula, names) == pytest.approx(kernel(unit)[0])
+
+
+@pytest.mark.parametrize("label", [None, "", " ", np.nan, pd.NA])
+def test_a_missing_text_label_is_refused(label):
+    for labels in (["a", "a", label], pd.Series(["a", "a", label])):
+        with pytest.raises(ValueError, match="no group label may be missing"):
+            efficient.error_moment_2([1, 2, 4], labels)
+
+
+def test_masked_values_are_refused():
+    masked = np.ma.masked_equal([1, 2, -999], -999)
+    for arguments in ((masked, [1, 1, 1]), ([1, 2, 3], masked)):
+        with pytest.raises(ValueError, match="masked"):
+            efficient.error_moment_2(*arguments)
+    assert efficient.error_moment_2(masked[:2], [1, 1]) == 0.5
+
+
+def test_order_32_is_short():
+    assert len(derive.generate(range(2, 33))) < 400_000
 
 
 def test_no_group_large_enough_gives_nan_and_bad_input_an_error():
@@ -118,7 +158,7 @@ def test_the_bytes_do_not_depend_on_the_hash_seed():
 
 def test_a_leftover_symbol_stops_the_generator():
     with pytest.raises(RuntimeError, match="leftover"):
-        routine("kernel", "", ("size", "m"), Polynomial.product("S", 2))
+        routine("kernel", "", ("unit",), Polynomial.product("S", 2))
 
 
 @pytest.mark.parametrize(

@@ -7,15 +7,21 @@ import pytest
 import derive
 from tests.oracles import load
 
-ORDERS = range(2, 13)
+ORDERS = [*range(2, 9), 16, 32]
 NAMES = [f"{component}_moment_{k}" for k in ORDERS for component in ("error", "effect")]
 
 
 def samples():
     """Unbalanced groups, the same with large means, one huge group, and groups too small."""
     random = np.random.default_rng(0)
-    unbalanced = random.integers(1, 30, 60)
-    for sizes, spread in ((unbalanced, 1), (unbalanced, 1e6), ([100_000], 1e3), ([1, 2, 3], 1)):
+    unbalanced = random.integers(1, 40, 60)
+    for sizes, spread in (
+        (unbalanced, 1),
+        (unbalanced, 1e6),
+        ([32] * 20, 1),
+        ([100_000], 1e3),
+        ([1, 2, 3], 1),
+    ):
         groups = np.repeat(np.arange(len(sizes)), sizes)
         effects = spread * random.normal(size=len(sizes))
         yield effects[groups] + random.exponential(size=len(groups)), groups
@@ -44,7 +50,7 @@ def test_r_agrees_with_python(method, expected, tmp_path, program):
         ]
     (tmp_path / "run.R").write_text("\n".join(script))
     output = subprocess.check_output([program("Rscript"), "run.R"], cwd=tmp_path, text=True)
-    assert list(map(float, output.split())) == pytest.approx(expected, rel=1e-9, nan_ok=True)
+    assert list(map(float, output.split())) == pytest.approx(expected, rel=1e-11, nan_ok=True)
 
 
 def test_c_compiles_cleanly_and_agrees_with_python(method, expected, tmp_path, program):
@@ -59,4 +65,4 @@ def test_c_compiles_cleanly_and_agrees_with_python(method, expected, tmp_path, p
             library_function.restype = ctypes.c_double
             count = ctypes.c_size_t(len(sizes))
             found.append(library_function(residuals.ctypes, sizes.ctypes, count))
-    assert found == pytest.approx(expected, rel=1e-9, nan_ok=True)
+    assert found == pytest.approx(expected, rel=1e-11, nan_ok=True)

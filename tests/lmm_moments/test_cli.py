@@ -38,6 +38,14 @@ def test_derive():
     assert [each["target"] for each in equations] == ["gamma_eps(3)", "gamma_b(3)"]
 
 
+def test_derive_offers_the_short_form_where_the_long_one_grows():
+    assert run("derive", 10).stderr == ""
+    assert "--short" in run("derive", 11).stderr
+    assert "proving 627 terms" in run("derive", "gamma_b(20)").stderr
+    short = run("derive", 32, "--short")
+    assert (len(short.stdout) < 8000, short.stderr) == (True, "")
+
+
 def test_verify(tmp_path):
     assert run("verify", f"-{TRUE}").stdout.startswith("True")
     assert "Counterexample" in run("verify", FALSE, status=1).stdout
@@ -156,6 +164,8 @@ def test_a_study_shows_progress_on_a_terminal_and_stops_cleanly_on_ctrl_c():
         ("derive", "gamma_b(2)^2"),
         ("derive", 4, "--method", "cox_hall", "--variance"),
         ("derive", 20, "--steps"),
+        ("derive", "kappa_eps(4)", "--short"),
+        ("derive", 4, "--short", "--format", "json"),
         ("verify",),
         ("verify", "E[x] = 1"),
         ("verify", "--file", "absent.txt"),

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import derive
 from lmm_moments import example, fit, fit_arrays, load_example
-from tests.oracles import figures, grouped_data, load
+from tests.oracles import efficient_kernels, figures, grouped_data, load
 
 METHODS = ["efficient", "first_step", "cox_hall"]
 SIZES = np.random.default_rng(0).integers(1, 14, 60)
@@ -146,8 +146,14 @@ def test_a_shift_of_1e9_moves_only_the_intercept(seed, method):
     np.testing.assert_allclose(figures(shifted)[1:], figures(base)[1:], rtol=1e-9)
 
 
-def test_lost_digits_at_a_high_order_are_noted():
-    y, _, groups = grouped_data(5, [24] * 3, covariates=0)
-    assert any("Rounding leaves" in note for note in fit_arrays(y, None, groups, [24]).notes)
-    y, _, groups = grouped_data(5, [300] * 3, covariates=0)
-    assert not any("Rounding leaves" in note for note in fit_arrays(y, None, groups, [24]).notes)
+def test_order_32_keeps_its_digits_and_a_loss_is_noted():
+    y, _, groups = grouped_data(5, [32] * 20, covariates=0)
+    result = fit_arrays(y, None, groups, [32])
+    exact = np.mean([efficient_kernels(x, 32) for x in (y - y.mean()).reshape(20, 32)], axis=0)
+    found = [result.error.moments[32].value, result.effect.moments[32].value]
+    assert found == pytest.approx(exact.astype(float), rel=1e-11)
+    assert not any("Rounding leaves" in note for note in result.notes)
+    # Rows spread from 0 upward have a tiny product, which is a difference of large terms.
+    rows = np.linspace(0.001, 1, 32) ** 4
+    result = fit_arrays(np.append(rows, -rows), None, [0] * 32 + [1] * 32, [32])
+    assert any("Rounding leaves" in note for note in result.notes)

@@ -1,0 +1,100 @@
+"""The short form: a combination of hooks `U[m,1,...,1]` in about k terms that do not cancel.
+
+With the rows measured from an origin, `m_r` is the mean of their r-th powers and `c_r` is
+`U[1,...,1]` with r ones. The form holds for any origin; at the group's mean, `m_1 = c_1 = 0`.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+from derive.algebra.distinct import Combination
+from derive.algebra.polynomial import ONE, SIZE, ZERO, Atom, Monomial, Polynomial
+
+MEAN: Atom = ("mean", 1)
+
+_LONGEST_WRITTEN_OUT = 2
+"""With more ones in a hook, a coefficient is a polynomial in `l` whose terms would cancel."""
+
+_NAMES = "ag"
+
+Hooks = Mapping[int, Fraction]
+"""The weight of the hook with each number of rows, less one. All are of one degree."""
+
+
+@dataclass(frozen=True)
+class Form:
+    """`value` may use the atoms that `steps` define, and each step those before it."""
+
+    value: Polynomial
+    steps: Mapping[Atom, Polynomial]
+
+    def at_the_mean(self) -> "Form":
+        vanishing = {("m", 1), ("c", 1)}
+        terms = (item for item in self.value.terms.items() if vanishing.isdisjoint(item[0]))
+        return self.giving(Polynomial.collect(terms, self.value.denominator))
+
+    def giving(self, value: Polynomial) -> "Form":
+        """Another value, with those of the steps that it needs."""
+        needed = value.atoms
+        for atom in reversed(list(self.steps)):
+            if atom in needed:
+                needed |= self.steps[atom].atoms
+        return Form(value, {atom: step for atom, step in self.steps.items() if atom in needed})
+
+
+def short_form(weights: Combination) -> Form:
+    """Taylor's series in the origin, `mean`. Each coefficient is again made of hooks."""
+    order = sum(next(iter(weights)))
+    names = iter(_NAMES)
+    steps: dict[Atom, Polynomial] = {}
+    terms = []
+    for power, layer in enumerate(_taylor(hooks_of(weights), order)):
+        degree, origin = order - power, Polynomial.product("mean", *[1] * power)
+        hooks = dict(layer)
+        if ones := hooks.pop(max(degree - 1, 0), None):
+            terms.append(origin * _symmetric(degree) * ones)
+        longest = max(hooks, default=-1)
+        name = next(names) if longest > _LONGEST_WRITTEN_OUT else None
+        coefficient = ZERO
+        # m_s c_r is (l - r)/l of the hook with r ones, and r/l of the one with a one fewer.
+        for r in range(longest, -1, -1):
+            coefficient = (SIZE * hooks.get(r, 0) - coefficient * (r + 1)) * (SIZE - r) ** -1
+            if name:
+                steps[name, r], coefficient = coefficient, Polynomial.product(name, r)
+            terms.append(coefficient * origin * Polynomial.product("m", degree - r) * _symmetric(r))
+    return Form(Polynomial.sum(terms), steps)
+
+
+def hooks_of(weights: Combination) -> Hooks:
+    if any(part > 1 for parts in weights for part in parts[1:]):
+        raise RuntimeError("only a combination of hooks has a short form")
+    return {len(parts) - 1: weight for parts, weight in weights.items()}
+
+
+def in_order(term: Monomial) -> list[Atom]:
+    """As a term is written: its coefficient first, and `c` last."""
+    return sorted(term, key=lambda atom: (atom[0] == "c", atom[0] == "m", atom == MEAN))
+
+
+def term_order(term: Monomial) -> tuple[int, list[tuple[int, str]], Monomial]:
+    """Sorted by this from the top, terms run down the powers of the mean, and then of the rows."""
+    powers = sorted(((index, name) for name, index in term if name == "m"), reverse=True)
+    return term.count(MEAN), powers, term
+
+
+def _symmetric(r: int) -> Polynomial:
+    return Polynomial.product("c", r) if r else ONE
+
+
+def _taylor(hooks: Hooks, degree: int) -> Iterator[Hooks]:
+    """The combination, and then its scaled derivatives as every row moves by the same amount."""
+    for power in range(degree + 1):
+        yield hooks
+        lowered: dict[int, Fraction] = defaultdict(Fraction)
+        for ones, weight in hooks.items():
+            first = degree - power - ones
+            lowered[ones if first > 1 else max(ones - 1, 0)] += weight * first / (power + 1)
+            lowered[max(ones - 1, 0)] += weight * ones / (power + 1)
+        hooks = {ones: weight for ones, weight in lowered.items() if weight}

@@ -1,0 +1,82 @@
+"""The mean of a short form, given `b` and for every `l`. It shares no code with the solver.
+
+Hold the origin fixed, and let `mu_r` be the raw moments of the rows about it. In `m_s c_r`, the row
+that is raised to the power s is either among the r rows of `c_r` or not, so the mean has two terms.
+If the whole mean is free of the origin under every law, then so is the statistic itself, being
+symmetric in the rows. The origin may then be the group's own mean.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from math import comb
+
+from derive.algebra.coefficients import RING, Coefficient, L
+from derive.algebra.polynomial import Atom, Monomial, Polynomial, monomial, separate
+
+
+def mean_given_effect(value: Polynomial, steps: Mapping[Atom, Polynomial]) -> Polynomial | None:
+    """None if the statistic depends on the origin, `mean`."""
+    raw = resolved(_over_rows(value), steps)
+    if raw.derivative(("mean", 1)) - shifted(raw, "mu"):
+        return None
+    return about_the_effect(raw.cofactors("mean").get((), Polynomial({})), "b", "gamma_eps")
+
+
+def _over_rows(value: Polynomial) -> Polynomial:
+    terms = []
+    for term, coefficient in value.terms.items():
+        (powers, rest) = separate(term, "m")
+        (ones, rest) = separate(rest, "c")
+        if len(powers) > 1 or len(ones) > 1:
+            raise RuntimeError("a term of a short form holds one m and one c at most")
+        r, s = sum(ones), sum(powers)
+        if not s:
+            terms.append((monomial("mu", [1] * r, rest), coefficient * L))
+            continue
+        terms.append((monomial("mu", [s] + [1] * r, rest), coefficient * (L - r)))
+        terms.append((monomial("mu", [s + 1] + [1] * (r - 1), rest), coefficient * r))
+    return Polynomial.collect(terms, value.denominator * L)
+
+
+def resolved(value: Polynomial, steps: Mapping[Atom, Polynomial]) -> Polynomial:
+    """Put in the steps, last first and term by term, so that each cancels before it grows."""
+    cofactors: dict[Monomial, dict[Monomial, Coefficient]] = defaultdict(dict)
+    for term, coefficient in value.terms.items():
+        rest = tuple(atom for atom in term if atom not in steps)
+        cofactors[rest][tuple(atom for atom in term if atom in steps)] = coefficient
+    parts = []
+    for rest, terms in cofactors.items():
+        factor = Polynomial(terms, value.denominator)
+        while pending := [atom for atom in steps if (atom,) in factor.terms]:
+            last = pending[-1]
+            factor += factor.derivative(last) * (steps[last] - Polynomial.single((last,)))
+        parts.append(factor.reduced() * Polynomial.single(rest))
+    return Polynomial.sum(parts)
+
+
+def shifted(value: Polynomial, name: str) -> Polynomial:
+    """The derivative of a polynomial in raw moments, as their whole law moves."""
+    orders = sorted(index for atom, index in value.atoms if atom == name)
+    return Polynomial.sum(
+        value.derivative((name, r)) * Polynomial.product(name, *[r - 1] * (r > 1)) * r
+        for r in orders
+    )
+
+
+def about_the_effect(value: Polynomial, location: str, name: str) -> Polynomial:
+    """Write each `mu_r` as the mean of `(location + draw)^r`; `name` is the draw's moments."""
+
+    def raw(r: int) -> Polynomial:
+        return Polynomial.collect(
+            (monomial(location, [1] * (r - s), monomial(name, [s] if s else [])), RING(comb(r, s)))
+            for s in range(r + 1)
+            if s != 1
+        )
+
+    def product(orders: tuple[int, ...]) -> Polynomial:
+        result = Polynomial.product(location, *[1] * orders.count(1))
+        for r in orders[: len(orders) - orders.count(1)]:
+            result *= raw(r)
+        return result
+
+    return value.replace("mu", product)
