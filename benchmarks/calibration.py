@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import intervals, limits, rejections
+from benchmarks import intervals, levels, limits, rejections
 
 STUDIES = (
     intervals.coverage,
@@ -11,6 +11,9 @@ STUDIES = (
     rejections.normality_tests,
     rejections.check_sizes,
     rejections.check_power,
+    levels.few_groups,
+    levels.nested_coverage,
+    levels.nested_tests,
     limits.first_step_limit,
 )
 

@@ -8,8 +8,9 @@ import sympy
 from derive.algebra.coefficients import dense
 from derive.algebra.expectations import covary
 from derive.algebra.partitions import Partition
-from derive.algebra.polynomial import Polynomial
+from derive.algebra.polynomial import ZERO, Polynomial
 from derive.display import working
+from derive.display.levels import level_statement, level_steps
 from derive.display.pages import Page, Printable, as_latex, as_text
 from derive.display.short import short_statement
 from derive.display.styles import CODE
@@ -18,7 +19,8 @@ from derive.errors import DeriveError
 from derive.language.reading import Formula
 from derive.notation import U, l
 from derive.solve.derivation import Derivation, solve
-from derive.solve.methods import method_named
+from derive.solve.levels import LevelDerivation
+from derive.solve.methods import Method, method_named
 from derive.solve.targets import Target
 
 
@@ -57,11 +59,11 @@ class Equation(Printable):
 
     @property
     def denominator(self) -> sympy.Expr:
-        return Polynomial.ratio(self._derivation.kernel.denominator).to_sympy()
+        return Polynomial.ratio(self._of_one_group().kernel.denominator).to_sympy()
 
     @cached_property
     def statistic(self) -> sympy.Expr:
-        return Polynomial(self._derivation.kernel.terms).to_sympy()
+        return Polynomial(self._of_one_group().kernel.terms).to_sympy()
 
     @property
     def kernel(self) -> sympy.Expr:
@@ -95,16 +97,27 @@ class Equation(Printable):
         """Exact integers for JSON. A polynomial in `l` is a list, highest power first."""
         derivation = self._derivation.proved
         kernel = derivation.kernel
-        record = {
+        coefficients = [{"partition": list(x), "polynomial": value} for x, value in self._dense()]
+        record = self._record(
+            {"denominator": list(dense(kernel.denominator)), "coefficients": coefficients}
+        )
+        if variance:
+            record["limit_variance"] = CODE(tree_of(derivation.projection().limit_variance()))
+            record["exact_variance"] = CODE(tree_of(covary(kernel, kernel)))
+        return record
+
+    def _of_one_group(self) -> Derivation:
+        return self._derivation
+
+    def _record(self, power_sums: dict[str, Any]) -> dict[str, Any]:
+        derivation = self._derivation
+        return {
             "target": CODE(derivation.target.written),
             "method": self.method,
             "order": self.order,
             "min_group_size": self.min_group_size,
             "group_weight": "l" if derivation.target.by_row else "1",
-            "denominator": list(dense(kernel.denominator)),
-            "coefficients": [
-                {"partition": list(parts), "polynomial": value} for parts, value in self._dense()
-            ],
+            **power_sums,
             "distinct_form": [
                 {"partition": list(parts), "weight": list(weight.as_integer_ratio())}
                 for parts, weight in derivation.weights.items()
@@ -112,13 +125,9 @@ class Equation(Printable):
             "correction": CODE(tree_of(derivation.correction)),
             "proof": "symbolic",
         }
-        if variance:
-            record["limit_variance"] = CODE(tree_of(derivation.projection().limit_variance()))
-            record["exact_variance"] = CODE(tree_of(covary(kernel, kernel)))
-        return record
 
     def _dense(self) -> list[tuple[Partition, list[int]]]:
-        products = self._derivation.kernel.by_product("S")[()]
+        products = self._of_one_group().kernel.by_product("S")[()]
         return [(parts, list(dense(products[parts]))) for parts in sorted(products, reverse=True)]
 
     def _page(self, steps: bool = False, variance: bool = False, short: bool = False) -> Page:
@@ -130,6 +139,30 @@ class Equation(Printable):
         ]
 
 
+class LevelEquation(Equation):
+    """`E[distinct_form] = target`, where `U[...]` averages over distinct groups, not rows."""
+
+    def __init__(self, level: LevelDerivation, method: Method) -> None:
+        super().__init__(Derivation(level.target, method, level.weights, ZERO))
+        self._level = level
+
+    def to_dict(self, *, variance: bool = False) -> dict[str, Any]:
+        """As for one group, without power sums, and with `over` and `min_groups`."""
+        self._page(variance=variance)  # which proves it
+        return {**self._record({}), "over": "groups", "min_groups": self.order}
+
+    def _of_one_group(self) -> Derivation:
+        raise DeriveError(
+            "the unbiased estimator of the effect is no statistic of one group, so it has no power "
+            "sums or variance in l; see its distinct_form. Its limit is the efficient method's"
+        )
+
+    def _page(self, steps: bool = False, variance: bool = False, short: bool = False) -> Page:
+        if variance:
+            self._of_one_group()
+        return [*level_statement(self._level), *(level_steps(self._level) if steps else [])]
+
+
 def estimating_equation(target: Formula, method: str = "efficient") -> Equation:
     """Solve for the combination of one group's power sums whose expectation isolates `target`.
 
@@ -138,9 +171,13 @@ def estimating_equation(target: Formula, method: str = "efficient") -> Equation:
 
     - "efficient": the one that is unbiased given `b` (Section 2 of the paper);
     - "first_step": of the `U[m,1,...,1]` with m >= 2 (Section 3);
-    - "cox_hall": of `U[k]` and `U[k-1,1]`, less products of lower moments (Section 3.2).
+    - "cox_hall": of `U[k]` and `U[k-1,1]`, less products of lower moments (Section 3.2);
+    - "unbiased": for the effect, the error's equation over all the groups, with no intercept.
     """
-    return Equation(solve(Target.of(target), method_named(method)))
+    wanted, rule = Target.of(target), method_named(method)
+    if rule.over_groups and not wanted.by_row:
+        return LevelEquation(LevelDerivation(wanted), rule)
+    return Equation(solve(wanted, rule))
 
 
 def influence(equation: Equation) -> sympy.Expr:
@@ -164,4 +201,4 @@ def asymptotic_variance(equation: Equation) -> sympy.Expr:
 def _derivation_of(equation: object) -> Derivation:
     if not isinstance(equation, Equation):
         raise DeriveError(f"expected what estimating_equation returns, not {equation!s:.60}")
-    return equation._derivation
+    return equation._of_one_group()

@@ -19,6 +19,7 @@ MAX_DEGREE = 40
 
 LATEX = {
     "eps": r"\varepsilon",
+    "alpha": r"\alpha",
     "delta": r"\delta",
     "l_bar": r"\bar l",
     "S": "S_{%s}",

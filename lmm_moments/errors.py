@@ -31,3 +31,7 @@ def check_choice(kind: str, value: object, choices: Iterable[str]) -> None:
 def listed(items: Iterable[str], most: int = 6) -> str:
     names = list(items)
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"

@@ -9,11 +9,13 @@ from lmm_moments.estimation.checks import checks
 from lmm_moments.estimation.estimates import Estimator
 from lmm_moments.estimation.gls import generalize
 from lmm_moments.estimation.groups import centre
-from lmm_moments.estimation.moments import Moments
+from lmm_moments.estimation.moments import ERROR, Moments
 from lmm_moments.estimation.notes import notes
 from lmm_moments.estimation.options import Options
 from lmm_moments.estimation.regression import regress
 from lmm_moments.estimation.residuals import summarize
+from lmm_moments.estimation.traces import expectations
+from lmm_moments.generated import Method
 from lmm_moments.inputs.arrays import sample_from_arrays
 from lmm_moments.results.result import Result
 from lmm_moments.samples import Sample
@@ -36,11 +38,13 @@ def fit(
     """Estimate the coefficients, and the moments of the effect and of the error.
 
     Args:
-        formula: Such as `"y ~ x1 + x2 + (1 | g)"`. It is run as Python, so it must be your own.
+        formula: Such as `"y ~ x1 + x2 + (1 | g)"`, or with `(1 | school/class)` for nested
+            groups. It is run as Python, so it must be your own.
         data: A pandas, Polars or Arrow table, a dict of columns, or a file's path.
         groups: The grouping column, or its values, if the formula has no `(1 | g)`.
         orders: The moments to estimate, from 2 to 32.
         method: "efficient" needs groups of k rows for order k, "first_step" k - 1, "cox_hall" 2.
+            "unbiased" is "efficient" without its bias in few groups.
         variance: "influence" holds at any group size; "asymptotic" is the paper's limit.
         sep, decimal, encoding: For a text file; each is detected unless it is given.
         intervals: "extended" allows for a tail that the sample missed; "wald" is narrower.
@@ -68,35 +72,42 @@ def fit_arrays(
     """As `fit`, from arrays with one entry or row for each observation, in any order.
 
     `X` has no intercept column and may be None. Its columns are named `x1`, `x2`, ...
+    For nested groups, `groups` has a column for each level, outermost first: `g1`, `g1:g2`, ...
     """
     options = Options.checked(orders, method, variance, intervals, slopes)
     return estimate(sample_from_arrays(y, X, groups), options)
 
 
 def estimate(sample: Sample, options: Options, formula: str | None = None) -> Result:
+    if len(sample.levels) > 1:
+        options.check_nested()
     data = centre(sample)
     regression = regress(data, sample)
     if options.slopes == "gls":
-        regression = generalize(regression, data.sizes)
+        regression = generalize(regression)
+    corrects = options.method == Method.unbiased and sample.names
+    traces = expectations(data, regression) if corrects else None
     residuals = summarize(data, regression, options.highest_moment)
-    moments = Moments(regression, residuals, options.method)
-    estimator = Estimator(moments, options)
+    moments = Moments(residuals, options.method)
+    estimator = Estimator(regression, moments, options, traces)
+    levels = zip(sample.levels, range(moments.top, ERROR, -1), strict=True)
     result = Result(
         method=options.method,
         n_obs=len(sample.y),
-        n_groups=len(residuals.sizes),
+        n_groups=len(regression.top.residuals),
         n_dropped=sample.n_dropped,
         coefficients=estimator.coefficients(),
-        effect=estimator.component("effect"),
-        error=estimator.component("error"),
+        effects={name: estimator.component(component) for name, component in levels},
+        error=estimator.component(ERROR),
         notes=list(sample.notes),
         icc=estimator.icc(),
-        checks=checks(moments),
+        checks=checks(regression, residuals),
         slopes=options.slopes,
         intervals=options.intervals,
         _formula=formula,
-        _group_means=regression.mean_residuals,
+        _counts=[len(stage.residuals) for stage in reversed(regression.stages)],
+        _group_means=[stage.among_siblings for stage in reversed(regression.stages)],
         _deviations=residuals.some_deviations,
     )
-    result.notes.extend(notes(result, moments, options))
+    result.notes.extend(notes(result, regression, moments, options))
     return result

@@ -17,7 +17,10 @@ class Sample:
 
     y: Floats
     X: Floats
-    labels: NDArray[Any]
+    labels: tuple[NDArray[Any], ...]
+    """One array for each level, outermost first. Inner labels may restart in each parent."""
+    levels: tuple[str, ...]
+    """The levels' names."""
     names: tuple[str, ...]
     n_dropped: int = 0
     notes: tuple[str, ...] = ()

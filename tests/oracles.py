@@ -1,7 +1,7 @@
 """Slow, plain references that share no code with the packages."""
 
 from fractions import Fraction
-from itertools import permutations, product
+from itertools import combinations, permutations, product
 from math import comb, factorial, perm, prod
 
 import numpy as np
@@ -120,3 +120,36 @@ def grouped_data(seed, sizes, covariates=2):
 def figures(result):
     """Every number of a fit, in one array."""
     return result.tidy().drop(columns=["component", "term"]).to_numpy(float, na_value=np.nan)
+
+
+def location_power(unit, r):
+    """P_r of a row, which is a number, or of a list of units; by listing the distinct choices."""
+    if not isinstance(unit, list):
+        return Fraction(unit) ** r
+    means = [location_power(child, 1) for child in unit]
+    return Fraction(sum(map(prod, combinations(means, r)))) / comb(len(means), r)
+
+
+def level_moment(parents, k):
+    """The k-th moment of the children's effect, from the lists of children of each parent."""
+    total = count = 0
+    for parent in parents:
+        children = [x for x in parent if not isinstance(x, list) or len(x) >= k]
+        if len(children) < k:
+            continue
+        count += len(children)
+        for at, child in enumerate(children):
+            others = [location_power(x, 1) for x in children[:at] + children[at + 1 :]]
+            for j in range(k):  # the term j = k has the mean of the term j = k - 1
+                weight = (-1) ** j * comb(k, j) + ((-1) ** k if j == k - 1 else 0)
+                total += weight * location_power(child, k - j) * location_power(others, j)
+    return total / count if count else float("nan")
+
+
+def flatten(tree):
+    """The rows of nested lists, and their labels, which restart in each parent."""
+    if not isinstance(tree[0], list):
+        return np.array(tree, dtype=float), np.empty((len(tree), 0), dtype=int)
+    parts = [flatten(child) for child in tree]
+    labels = [np.insert(inner, 0, at, axis=1) for at, (_, inner) in enumerate(parts)]
+    return np.concatenate([rows for rows, _ in parts]), np.concatenate(labels)

@@ -50,7 +50,7 @@ def short_form(weights: Combination) -> Form:
     names = iter(_NAMES)
     steps: dict[Atom, Polynomial] = {}
     terms = []
-    for power, layer in enumerate(_taylor(hooks_of(weights), order)):
+    for power, layer in enumerate(taylor(hooks_of(weights), order)):
         degree, origin = order - power, Polynomial.product("mean", *[1] * power)
         hooks = dict(layer)
         if ones := hooks.pop(max(degree - 1, 0), None):
@@ -75,12 +75,12 @@ def hooks_of(weights: Combination) -> Hooks:
 
 def in_order(term: Monomial) -> list[Atom]:
     """As a term is written: its coefficient first, and `c` last."""
-    return sorted(term, key=lambda atom: (atom[0] == "c", atom[0] == "m", atom == MEAN))
+    return sorted(term, key=lambda atom: (atom[0] in "cu", atom[0] == "m", atom == MEAN))
 
 
 def term_order(term: Monomial) -> tuple[int, list[tuple[int, str]], Monomial]:
     """Sorted by this from the top, terms run down the powers of the mean, and then of the rows."""
-    powers = sorted(((index, name) for name, index in term if name == "m"), reverse=True)
+    powers = sorted(((index, name) for name, index in term if name in "mP"), reverse=True)
     return term.count(MEAN), powers, term
 
 
@@ -88,7 +88,7 @@ def _symmetric(r: int) -> Polynomial:
     return Polynomial.product("c", r) if r else ONE
 
 
-def _taylor(hooks: Hooks, degree: int) -> Iterator[Hooks]:
+def taylor(hooks: Hooks, degree: int) -> Iterator[Hooks]:
     """The combination, and then its scaled derivatives as every row moves by the same amount."""
     for power in range(degree + 1):
         yield hooks

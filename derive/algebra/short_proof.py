@@ -11,15 +11,43 @@ from collections.abc import Mapping
 from math import comb
 
 from derive.algebra.coefficients import RING, Coefficient, L
-from derive.algebra.polynomial import Atom, Monomial, Polynomial, monomial, separate
+from derive.algebra.polynomial import ONE, SIZE, Atom, Monomial, Polynomial, monomial, separate
 
 
 def mean_given_effect(value: Polynomial, steps: Mapping[Atom, Polynomial]) -> Polynomial | None:
     """None if the statistic depends on the origin, `mean`."""
-    raw = resolved(_over_rows(value), steps)
-    if raw.derivative(("mean", 1)) - shifted(raw, "mu"):
+    raw = _resolved(_over_rows(value), steps)
+    if raw.derivative(("mean", 1)) - _shifted(raw):
         return None
-    return about_the_effect(raw.cofactors("mean").get((), Polynomial({})), "b", "gamma_eps")
+    return _about_the_effect(raw.cofactors("mean").get((), Polynomial({})))
+
+
+def share_mean(value: Polynomial, steps: Mapping[Atom, Polynomial]) -> Polynomial | None:
+    """The mean of a child's share, where `b` is its parent's location and `eps` its own effect.
+
+    None unless each step gives `u_j`, the mean product over the other children. Those are
+    independent of this one, and each has a `P_1` with the mean `mu_1`.
+    """
+
+    def others(j: int) -> Polynomial:
+        return Polynomial.product("u", *[j] if j else [])
+
+    def whole(orders: tuple[int, ...]) -> Polynomial:
+        """A share j/l of the products of j children hold this one."""
+        if not orders:
+            return ONE
+        (j,) = orders
+        return (others(j) * (SIZE - j) + Polynomial.product("P", 1) * others(j - 1) * j) * SIZE**-1
+
+    if any(step.replace("Q", whole) - others(j) for (_, j), step in steps.items()):
+        return None
+    if not {x for x in value.atoms if x[0] != "P"} <= steps.keys():
+        return None
+    if any(len(separate(term, name)[0]) > 1 for term in value.terms for name in ("P", "u")):
+        return None
+    raw = value.replace("P", lambda orders: Polynomial.product("mu", *orders))
+    raw = raw.replace("u", lambda orders: Polynomial.product("mu", *[1] * sum(orders)))
+    return _about_the_effect(raw)
 
 
 def _over_rows(value: Polynomial) -> Polynomial:
@@ -38,7 +66,7 @@ def _over_rows(value: Polynomial) -> Polynomial:
     return Polynomial.collect(terms, value.denominator * L)
 
 
-def resolved(value: Polynomial, steps: Mapping[Atom, Polynomial]) -> Polynomial:
+def _resolved(value: Polynomial, steps: Mapping[Atom, Polynomial]) -> Polynomial:
     """Put in the steps, last first and term by term, so that each cancels before it grows."""
     cofactors: dict[Monomial, dict[Monomial, Coefficient]] = defaultdict(dict)
     for term, coefficient in value.terms.items():
@@ -54,27 +82,30 @@ def resolved(value: Polynomial, steps: Mapping[Atom, Polynomial]) -> Polynomial:
     return Polynomial.sum(parts)
 
 
-def shifted(value: Polynomial, name: str) -> Polynomial:
+def _shifted(value: Polynomial) -> Polynomial:
     """The derivative of a polynomial in raw moments, as their whole law moves."""
-    orders = sorted(index for atom, index in value.atoms if atom == name)
+    orders = sorted(index for atom, index in value.atoms if atom == "mu")
     return Polynomial.sum(
-        value.derivative((name, r)) * Polynomial.product(name, *[r - 1] * (r > 1)) * r
+        value.derivative(("mu", r)) * Polynomial.product("mu", *[r - 1] * (r > 1)) * r
         for r in orders
     )
 
 
-def about_the_effect(value: Polynomial, location: str, name: str) -> Polynomial:
-    """Write each `mu_r` as the mean of `(location + draw)^r`; `name` is the draw's moments."""
+def _about_the_effect(value: Polynomial) -> Polynomial:
+    """Write each `mu_r` as the mean of `(b + eps)^r`."""
 
     def raw(r: int) -> Polynomial:
         return Polynomial.collect(
-            (monomial(location, [1] * (r - s), monomial(name, [s] if s else [])), RING(comb(r, s)))
+            (
+                monomial("b", [1] * (r - s), monomial("gamma_eps", [s] if s else [])),
+                RING(comb(r, s)),
+            )
             for s in range(r + 1)
             if s != 1
         )
 
     def product(orders: tuple[int, ...]) -> Polynomial:
-        result = Polynomial.product(location, *[1] * orders.count(1))
+        result = Polynomial.product("b", *[1] * orders.count(1))
         for r in orders[: len(orders) - orders.count(1)]:
             result *= raw(r)
         return result

@@ -22,13 +22,20 @@ _TYPES = {"size": "double ", "unit": "const struct unit *"}
 def print_c(plan: Plan) -> str:
     blocks = [
         comment([*plan.header, _LAYOUT], "// "),
-        f"#include <math.h>\n#include <stddef.h>\n\nenum {{ MAX_ORDER = {max(plan.orders)} }};",
+        f"#include <math.h>\n#include <stdlib.h>\n\nenum {{ MAX_ORDER = {max(plan.orders)} }};",
         prelude("units.c"),
         *map(_routine, plan.routines),
+        *_over_groups(plan),
         *([_lower_moments(plan)] if plan.plugged else []),
         *map(_estimator, plan.public),
     ]
     return "\n\n".join(blocks) + "\n"
+
+
+def _over_groups(plan: Plan) -> list[str]:
+    names = "".join(f"    {power.name},\n" for power in plan.powers)
+    table = f"static kernel_function *const location_powers[] = {{\n{names}}};"
+    return [table, prelude("levels.c")] if names else []
 
 
 def _function(doc: str, signature: str, body: list[str]) -> str:
@@ -62,6 +69,8 @@ def _lower_moments(plan: Plan) -> str:
 
 
 def _call(estimator: Estimator) -> str:
+    if estimator.over_groups:
+        return f"over_groups({estimator.kernel.name}, data, {estimator.order})"
     weighting = "BY_ROW" if estimator.by_row else "BY_GROUP"
     options = f"{estimator.order}, {estimator.min_size}, {weighting}"
     call = f"average({estimator.kernel.name}, data, {options})"

@@ -79,7 +79,7 @@ def null_variance(component: str, order: int) -> Routine:
         mean = _hermite(order)
         what = f"the statistic whose mean given b is its Hermite polynomial of order {order}"
     score = Polynomial.sum(
-        to_power_sums(back_substitute(cofactor)) * Polynomial.product("gamma_b", *orders)
+        _unbiased_for(cofactor) * Polynomial.product("gamma_b", *orders)
         for orders, cofactor in mean.cofactors("gamma_b").items()
     )
     variance = _under_normality(covary(score, score), MOMENT_OF[component])
@@ -105,6 +105,10 @@ def check(name: str) -> Iterator[Routine]:
 def check_averaging(name: str) -> tuple[int, bool]:
     """The smallest group, and whether groups are weighted by size."""
     return max(map(len, back_substitute(CHECKS[name]))), "b" not in CHECKS[name].names
+
+
+def _unbiased_for(mean: Polynomial) -> Polynomial:
+    return to_power_sums(back_substitute(mean)) if mean.names else mean
 
 
 def _hermite(order: int) -> Polynomial:

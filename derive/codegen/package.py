@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from derive.codegen import inference
+from derive.codegen import inference, nesting
 from derive.codegen.plans import estimator, make_plan
 from derive.codegen.python import definitions, function, module
 from derive.codegen.syntax import prelude
 from derive.solve.methods import METHODS
-from derive.solve.targets import MOMENT_OF
+from derive.solve.targets import MAX_ORDER, MOMENT_OF
 
 ORDERS = range(2, 9)
 COMMAND = "lmm-moments generate --package"
@@ -27,9 +27,10 @@ def package_files() -> dict[str, str]:
     """Each file's name and text."""
     header = ["The numeric kernels that `derive` writes.", _ORIGIN]
     return {
-        "__init__.py": module(header, f"MAX_ORDER = {max(ORDERS)}", []),
+        "__init__.py": module(header, f"from enum import StrEnum\n\n{_constants()}", [_methods()]),
         "units.py": _units(),
-        **{f"{name}.py": _method(name) for name in METHODS},
+        **{f"{name}.py": _method(name) for name, each in METHODS.items() if not each.over_groups},
+        "levels.py": _levels(ORDERS),
         "limits.py": _limits(ORDERS),
         "normality.py": _normality(),
         "checks.py": _checks(),
@@ -37,9 +38,9 @@ def package_files() -> dict[str, str]:
 
 
 def source(name: str, order: int) -> str:
-    """What the module of a method, or the one called "limits", would hold for one more order."""
-    if name == "limits":
-        return _limits([order])
+    """What the module of a method, "limits" or "levels" would hold for one more order."""
+    if name in ("limits", "levels"):
+        return (_limits if name == "limits" else _levels)([order])
     routines = (x for each in MOMENT_OF for x in estimator(each, order, name).routines)
     return _module([_ORIGIN], [*map(function, routines), *_for_fits(name, [order])])
 
@@ -57,6 +58,25 @@ def _averaging(rules: Mapping[Any, tuple[int, bool]]) -> str:
     legend = "# (the smallest group, whether groups are weighted by size)"
     lines = (f"    {key!r}: {rule},".replace("'", '"') for key, rule in rules.items())
     return "\n".join([legend, "AVERAGING = {", *lines, "}"])
+
+
+def _constants() -> str:
+    return f"MAX_ORDER = {MAX_ORDER}\nHIGHEST_CHECKED_IN = {max(ORDERS)}"
+
+
+def _methods() -> str:
+    return "\n".join(["class Method(StrEnum):", *(f'    {name} = "{name}"' for name in METHODS)])
+
+
+def _levels(orders: Sequence[int]) -> str:
+    header = [
+        "Kernels for the levels above the groups.",
+        _ORIGIN,
+        "A child's P3 is unbiased for its location cubed or, for pairs, is the mean cube of its "
+        "rows. Q2 is the mean product of the P1 of two distinct children, u2 is the same without "
+        "this child, and size is their number.",
+    ]
+    return _module(header, (function(each) for k in orders for each in nesting.routines(k)))
 
 
 def _units() -> str:
@@ -85,7 +105,11 @@ def _limits(orders: Sequence[int]) -> str:
 
 
 def _normality() -> str:
-    routines = (inference.null_variance(each, order) for each in MOMENT_OF for order in (3, 4))
+    routines = [
+        *(inference.null_variance("error", order) for order in (3, 4)),
+        *(inference.null_variance("effect", order) for order in (1, 2, 3, 4)),
+        *(nesting.null_variance(order) for order in (3, 4)),
+    ]
     header = ["The variances of the scores that test normality, under the null.", _ORIGIN]
     return _module(header, map(function, routines))
 

@@ -1,18 +1,25 @@
 """What a generated file holds, whatever its language."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from derive.algebra.short import Form
 from derive.codegen.routines import Routine, routine
 from derive.display.styles import TEXT, Text
 from derive.display.trees import combination_tree, labelled_tree, tree_of
-from derive.solve.derivation import moment_equation
+from derive.solve.derivation import Derivation, moment_equation
+from derive.solve.methods import method_named
 from derive.solve.targets import MOMENT_OF
 
 MOMENT_PARAMETERS = ("error", "effect")
+SHARE_PARAMETERS = ("size", "P", "Q")
 
+_OVER_GROUPS = (
+    "Here the residuals need no intercept: adding a constant to them changes nothing. For the "
+    "effect, a group's P3 is its location_power_3, Q2 is the mean product of the P1 of two "
+    "distinct groups, u2 is the same without this group, and size is the number of groups."
+)
 _AS_IN_CODE = Text(subscript="")
 
 
@@ -26,6 +33,8 @@ class Estimator:
     by_row: bool
     kernel: Routine
     correction: Routine | None
+    over_groups: bool = False
+    """Whether the kernel is a group's share of an average over distinct groups."""
 
     @property
     def name(self) -> str:
@@ -33,9 +42,10 @@ class Estimator:
 
     @property
     def doc(self) -> str:
+        enough = f", if there are {self.order}" if self.over_groups else ""
         return (
             f"Estimate {MOMENT_OF[self.component]}({self.order}) "
-            f"from the groups of {self.min_size} or more rows."
+            f"from the groups of {self.min_size} or more rows{enough}."
         )
 
     @property
@@ -55,6 +65,8 @@ class Plan:
     orders: tuple[int, ...]
     estimators: tuple[Estimator, ...]
     """Those asked for and those that they plug in, lowest order first."""
+    powers: tuple[Routine, ...]
+    """From order 2 up, the kernels that an estimator over the groups takes from each."""
 
     @property
     def header(self) -> list[str]:
@@ -71,6 +83,7 @@ class Plan:
             "its mean, and the deviations from that mean: m3 is the mean of their cubes, and c3 "
             "the mean product of three distinct ones. mean_3 is the mean cubed, fall2 is "
             "(size - 1)(size - 2), and a3 or g3 is a coefficient that depends on the size alone.",
+            *([_OVER_GROUPS] if self.powers else []),
         ]
 
     @property
@@ -79,7 +92,7 @@ class Plan:
 
     @property
     def routines(self) -> list[Routine]:
-        return [routine for each in self.estimators for routine in each.routines]
+        return [*(routine for each in self.estimators for routine in each.routines), *self.powers]
 
     @property
     def plugged(self) -> dict[int, list[Estimator]]:
@@ -96,11 +109,19 @@ def make_plan(orders: Sequence[int], method: str, command: str) -> Plan:
     highest = max(estimator(each, max(orders), method).highest_plugged for each in MOMENT_OF)
     every = sorted({*orders, *range(2, highest + 1)})
     estimators = tuple(estimator(each, order, method) for order in every for each in MOMENT_OF)
-    return Plan(command, method, tuple(orders), estimators)
+    powers = tuple(
+        replace(estimator("effect", order, "efficient").kernel, name=f"location_power_{order}")
+        for order in range(2, max(orders) + 1)
+        if method_named(method).over_groups
+    )
+    return Plan(command, method, tuple(orders), estimators, powers)
 
 
 @lru_cache(maxsize=256)
 def estimator(component: str, order: int, method: str) -> Estimator:
+    if component == "effect" and method_named(method).over_groups:
+        share = share_routine(f"effect_share_{order}", moment_equation("error", order, method))
+        return Estimator(component, order, order, False, share, None, over_groups=True)
     derivation = moment_equation(component, order, method)
     mean = TEXT(tree_of(derivation.target.value + derivation.correction))
     hooks = TEXT(combination_tree(derivation.weights))
@@ -113,6 +134,12 @@ def estimator(component: str, order: int, method: str) -> Estimator:
         correction = routine(name, doc, MOMENT_PARAMETERS, derivation.correction)
     by_row = derivation.target.by_row
     return Estimator(component, order, derivation.min_group_size, by_row, kernel, correction)
+
+
+def share_routine(name: str, derivation: Derivation) -> Routine:
+    hooks = TEXT(combination_tree(derivation.weights))
+    doc = f"{formula(derivation.share)}. Its mean over a unit's children is their {hooks}."
+    return routine(name, doc, SHARE_PARAMETERS, derivation.share)
 
 
 def formula(form: Form) -> str:

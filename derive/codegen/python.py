@@ -27,7 +27,12 @@ def print_python(plan: Plan) -> str:
 def definitions(plan: Plan) -> list[str]:
     estimators = [_estimator(estimator) for estimator in plan.public]
     lower = [_lower_moments(plan)] if plan.plugged else []
-    return [*estimators, *lower, *map(function, plan.routines)]
+    return [*estimators, *lower, *map(function, plan.routines), *_over_groups(plan)]
+
+
+def _over_groups(plan: Plan) -> list[str]:
+    names = "".join(f"    {power.name},\n" for power in plan.powers)
+    return [f"LOCATION_POWERS = (\n{names})", prelude("levels.py")] if names else []
 
 
 def module(header: Iterable[str], opening: str, blocks: Iterable[str]) -> str:
@@ -49,11 +54,14 @@ def _function(name: str, parameters: str, result: str, doc: str, body: list[str]
 
 
 def _estimator(estimator: Estimator) -> str:
+    parameters = "residuals: ArrayLike, groups: ArrayLike"
+    if estimator.over_groups:
+        call = f"over_groups({estimator.kernel.name}, residuals, groups, {estimator.order})"
+        return _function(estimator.name, parameters, "float", estimator.doc, [f"    return {call}"])
     body = [f"    units = summarize_groups(residuals, groups, {estimator.order})"]
     if estimator.correction:
         body.append(f"    error, effect = lower_moments(units, {estimator.highest_plugged})")
     body += SYNTAX.statement(SYNTAX.finish, _call(estimator))
-    parameters = "residuals: ArrayLike, groups: ArrayLike"
     return _function(estimator.name, parameters, "float", estimator.doc, body)
 
 

@@ -22,8 +22,14 @@ def print_r(plan: Plan) -> str:
         *map(_estimator, plan.public),
         *([_lower_moments(plan)] if plan.plugged else []),
         *map(_routine, plan.routines),
+        *_over_groups(plan),
     ]
     return "\n\n".join(blocks) + "\n"
+
+
+def _over_groups(plan: Plan) -> list[str]:
+    names = ",\n".join(f"  {power.name}" for power in plan.powers)
+    return [f".location_powers <- list(\n{names}\n)", prelude("levels.R")] if names else []
 
 
 def _function(name: str, doc: str, parameters: tuple[str, ...], body: list[str]) -> str:
@@ -36,6 +42,9 @@ def _routine(routine: Routine) -> str:
 
 
 def _estimator(estimator: Estimator) -> str:
+    if estimator.over_groups:
+        call = f"  .over_groups({estimator.kernel.name}, residuals, groups, {estimator.order})"
+        return _function(estimator.name, estimator.doc, ("residuals", "groups"), [call])
     body = [f"  units <- .summarize_groups(residuals, groups, {estimator.order})"]
     if estimator.correction:
         body.append(f"  lower <- .lower_moments(units, {estimator.highest_plugged})")

@@ -38,10 +38,10 @@ def short_statement(derivation: Derivation) -> Page:
     ]
 
 
-def step_relations(form: Form) -> Page:
+def step_relations(form: Form, size: str = "l") -> Page:
     def quotient(step: Polynomial) -> Node:
-        below = labelled_tree(Polynomial.ratio(step.denominator))
-        above = labelled_tree(Polynomial(step.terms))
+        below = labelled_tree(Polynomial.ratio(step.denominator), size)
+        above = labelled_tree(Polynomial(step.terms), size)
         return above if step.denominator == 1 else multiply(above, Power(below, -1))
 
     return [

@@ -121,7 +121,7 @@ class Latex(Text):
         return rf"\operatorname{{{name}}}"
 
     def label(self, name: str, index: str) -> str:
-        return f"{name}_{{{index}}}" if index else rf"\mathrm{{{name}}}"
+        return f"{name}_{{{index}}}" if index else name if len(name) == 1 else rf"\mathrm{{{name}}}"
 
     def name(self, name: str, indices: tuple[int, ...]) -> str:
         if name == "f":

@@ -11,12 +11,14 @@ from derive.algebra.polynomial import Monomial, Polynomial, monomial, separate
 from derive.algebra.short import in_order, term_order
 from derive.language.tree import SYMBOLS, Label, Name, Node, Number, Power, add, multiply
 
+_SIZE = Name("l")
+
 
 def tree_of(polynomial: Polynomial) -> Node:
     return add(*(_term(value, _atoms(term)) for term, value in polynomial.factored()))
 
 
-def labelled_tree(polynomial: Polynomial) -> Node:
+def labelled_tree(polynomial: Polynomial, size: str = "l") -> Node:
     """For a short form, whose symbols are its own."""
 
     def labels(term: Monomial) -> list[Node]:
@@ -25,7 +27,12 @@ def labelled_tree(polynomial: Polynomial) -> Node:
             for (name, index), power in Counter(in_order(term)).items()
         ]
 
-    return add(*(_term(value, labels(term)) for term, value in polynomial.factored(term_order)))
+    return add(
+        *(
+            _term(value, labels(term), Label(size))
+            for term, value in polynomial.factored(term_order)
+        )
+    )
 
 
 def combination_tree(weights: Combination) -> Node:
@@ -36,11 +43,11 @@ def statistic_tree(parts: Partition) -> Node:
     return multiply(*_atoms(monomial("S", parts)))
 
 
-def _term(value: Factored, atoms: list[Node]) -> Node:
+def _term(value: Factored, atoms: list[Node], size: Node = _SIZE) -> Node:
     """The constant, the factors in `l`, the atoms, and last whatever divides them."""
     constant = value.constant
-    above = [_raised(_in_l(factor), power) for factor, power in value.above]
-    below = [_raised(_in_l(factor), power) for factor, power in value.below]
+    above = [_raised(_in_l(factor, size), power) for factor, power in value.above]
+    below = [_raised(_in_l(factor, size), power) for factor, power in value.below]
     if below and constant.denominator > 1:
         below.insert(0, Number(Fraction(constant.denominator)))
         constant = Fraction(constant.numerator)
@@ -48,13 +55,13 @@ def _term(value: Factored, atoms: list[Node]) -> Node:
     return multiply(Number(constant), *above, *atoms, *divisor)
 
 
-def _in_l(factor: Factor) -> Node:
+def _in_l(factor: Factor, size: Node) -> Node:
     if factor == (1, 0):
-        return Name("l")
+        return size
     powers = range(len(factor) - 1, -1, -1)
     return add(
         *(
-            multiply(Number(Fraction(value)), *[_raised(Name("l"), power)] * (power > 0))
+            multiply(Number(Fraction(value)), *[_raised(size, power)] * (power > 0))
             for power, value in zip(powers, factor, strict=True)
             if value
         )

@@ -1,5 +1,6 @@
 """The pages that show an equation: its statement, its working and its variance."""
 
+from collections.abc import Callable
 from fractions import Fraction
 
 from derive.algebra.expansion import expand
@@ -51,13 +52,17 @@ def _estimator(derivation: Derivation) -> Relation:
     )
 
 
-def steps(derivation: Derivation) -> Page:
-    order = derivation.target.order
+def check_order_with_steps(order: int) -> None:
     if order > MAX_ORDER_WITH_STEPS:
         raise DeriveError(
             f"the working is shown up to order {MAX_ORDER_WITH_STEPS}; "
             f"at order {order} it would run to thousands of pages"
         )
+
+
+def steps(derivation: Derivation) -> Page:
+    check_order_with_steps(derivation.target.order)
+    given = (" | b", r" \mid b") if derivation.method.given_effect else ("", "")
     products = sorted(derivation.kernel.by_product("S")[()], reverse=True)
     sums = [(statistic_tree(parts), Polynomial.product("S", *parts)) for parts in products]
     return [
@@ -65,20 +70,23 @@ def steps(derivation: Derivation) -> Page:
         *(Relation(name, tree_of(expand(value))) for name, value in sums),
         "2. Expectations.",
         *(Relation(Operator("E", (name,)), tree_of(expect(value))) for name, value in sums),
-        *_system(derivation),
+        "In averages over distinct rows, U[...], the expectations are free of l:",
+        *linear_system(derivation, lambda mean: mean, given),
         "4. Solution. The kernel, over distinct rows and then in power sums:",
         Relation(KERNEL, combination_tree(derivation.weights)),
         Relation(KERNEL, tree_of(derivation.kernel)),
     ]
 
 
-def _system(derivation: Derivation) -> Page:
+def linear_system(
+    derivation: Derivation, rename: Callable[[Polynomial], Polynomial], given: tuple[str, str]
+) -> Page:
+    """`given` is what the expectations are conditional on, in text and in LaTeX."""
     method, target = derivation.method, derivation.target
-    means = {parts: method.mean({parts: Fraction(1)}) for parts in method.basis(target.order)}
-    goal = method.goal(target)
+    means = {x: rename(method.mean({x: Fraction(1)})) for x in method.basis(target.order)}
+    goal = rename(method.goal(target))
     rows = Polynomial.sum(map(method.matched, means.values()))
-    given = (" | b", r" \mid b") if method.given_effect else ("", "")
-    page: Page = ["In averages over distinct rows, U[...], the expectations are free of l:"]
+    page: Page = []
     for parts, mean in means.items():
         name = Name("U", parts)
         latex = rf"\operatorname{{E}}[{LATEX(name)}{given[1]}]"

@@ -15,7 +15,18 @@ MAX_NESTING = 50
 MAX_TERMS = 100_000
 MAX_DIGITS = 1_000
 
-SYMBOLS = {"l": 0, "b": 1, "eps": 1, "delta": 1, "c": 0, "d": 0, "q": 0, "w": 0, "l_bar": 0}
+SYMBOLS = {
+    "l": 0,
+    "b": 1,
+    "eps": 1,
+    "delta": 1,
+    "c": 0,
+    "d": 0,
+    "q": 0,
+    "w": 0,
+    "l_bar": 0,
+    "alpha": 1,
+}
 """Each symbol's degree in the data's units."""
 
 INDEXED = {"S": 1, "S_eps": 1, "gamma_b": 1, "gamma_eps": 1, "kappa_eps": 1, "f": 2}

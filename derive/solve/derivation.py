@@ -7,8 +7,9 @@ from derive.algebra.distinct import Combination, to_power_sums
 from derive.algebra.expectations import expect, over_effect
 from derive.algebra.polynomial import Polynomial
 from derive.algebra.projection import Projection
-from derive.algebra.short import Form, short_form
-from derive.algebra.short_proof import mean_given_effect
+from derive.algebra.short import Form, hooks_of, short_form
+from derive.algebra.short_proof import mean_given_effect, share_mean
+from derive.algebra.siblings import share_form
 from derive.errors import DeriveError
 from derive.solve.methods import Method, method_named
 from derive.solve.targets import MOMENT_OF, Target
@@ -38,10 +39,22 @@ class Derivation:
         if not self.target.is_moment:
             raise DeriveError("a short form is given for one moment, such as gamma_eps(12)")
         form = short_form(self.weights)
-        mean = mean_given_effect(form.value, form.steps)
-        if mean is None or over_effect(mean) - self.target.value - self.correction:
-            raise RuntimeError("a short form failed its proof; this is a bug in lmm-moments")
+        self._confirm(mean_given_effect(form.value, form.steps))
         return form.at_the_mean()
+
+    @cached_property
+    def share(self) -> Form:
+        """The kernel over a unit's children, as each one's share; proved for any number of them."""
+        form = share_form(hooks_of(self.weights), self.target.order)
+        self._confirm(share_mean(form.value, form.steps))
+        return form
+
+    def _confirm(self, given_effect: Polynomial | None) -> None:
+        mean = given_effect
+        if mean is not None and not self.method.given_effect:
+            mean = over_effect(mean)
+        if mean is None or mean - self.method.goal(self.target) - self.correction:
+            raise RuntimeError("a short form failed its proof; this is a bug in lmm-moments")
 
     @cached_property
     def proved(self) -> "Derivation":

@@ -1,4 +1,4 @@
-"""The three rules that pick one unbiased combination of the `U[...]` out of many."""
+"""The rules that pick one unbiased combination of the `U[...]` out of many."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,6 +21,8 @@ class Method:
     given_effect: bool = False
     plugs_in: bool = False
     """Whether products of lower moments may stay in the mean, to be estimated and taken away."""
+    over_groups: bool = False
+    """Whether the effect's moments come from the level above, and so need no intercept."""
 
     def mean(self, combination: Combination) -> Polynomial:
         mean = conditional_mean(combination)
@@ -83,6 +85,10 @@ def _number(polynomial: Polynomial, term: Monomial) -> Fraction:
     return Fraction(int(polynomial.terms[term].LC), int(polynomial.denominator.LC))
 
 
+def _everything(order: int) -> list[Partition]:
+    return list(partitions(order))
+
+
 def _hooks(order: int) -> list[Partition]:
     """`U[m,1,...,1]` with m >= 2. Order 2 has too few of those, and takes `U[1,1]` too."""
     return [hook(first, order) for first in range(order, 1 if order > 2 else 0, -1)]
@@ -91,9 +97,10 @@ def _hooks(order: int) -> list[Partition]:
 METHODS = {
     method.name: method
     for method in (
-        Method("efficient", lambda order: list(partitions(order)), given_effect=True),
+        Method("efficient", _everything, given_effect=True),
         Method("first_step", _hooks),
         Method("cox_hall", lambda order: [(order,), (order - 1, 1)], plugs_in=True),
+        Method("unbiased", _everything, given_effect=True, over_groups=True),
     )
 }
 

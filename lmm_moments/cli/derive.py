@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lmm_moments.cli.options import Method, MethodOption
+from lmm_moments.cli.options import MethodOption
 from lmm_moments.cli.output import print_json, reported
 from lmm_moments.errors import InputError
+from lmm_moments.generated import Method
 
 if TYPE_CHECKING:
     from derive import Equation
@@ -68,8 +69,10 @@ def _offer_short_form(equation: "Equation") -> None:
 
 
 def _with_progress(equations: list["Equation"]) -> Iterator["Equation"]:
+    from derive.equations import LevelEquation
+
     for number, equation in enumerate(equations, start=1):
-        if equation.order >= _SLOW_FROM:
+        if equation.order >= _SLOW_FROM and not isinstance(equation, LevelEquation):
             step = f"Equation {number} of {len(equations)}:"
             typer.echo(f"{step} expanding into power sums ...", err=True)
             typer.echo(f"{step} proving {len(equation.coefficients):,} terms ...", err=True)

@@ -13,7 +13,6 @@ from lmm_moments.cli.options import (
     Intervals,
     IntervalsOption,
     MaxOrder,
-    Method,
     MethodOption,
     Slopes,
     TableFormat,
@@ -21,6 +20,7 @@ from lmm_moments.cli.options import (
 )
 from lmm_moments.cli.output import check_writable, print_table, reported, write_whole
 from lmm_moments.errors import InputError, check_choice, require
+from lmm_moments.generated import Method
 
 
 class Variance(StrEnum):

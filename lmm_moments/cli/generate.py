@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
-from lmm_moments.cli.options import Force, Method
+from lmm_moments.cli.options import Force
 from lmm_moments.cli.output import FALSE, check_writable, reported, write_whole
 from lmm_moments.errors import InputError
+from lmm_moments.generated import MAX_ORDER, Method
 
 PACKAGE = Path(__file__).parent.parent / "generated"
 
@@ -21,7 +22,8 @@ class Language(StrEnum):
 
 def run(
     max_order: Annotated[
-        int | None, typer.Option(min=2, max=32, help="Orders run from 2 to this.  [default: 4]")
+        int | None,
+        typer.Option(min=2, max=MAX_ORDER, help="Orders run from 2 to this.  [default: 4]"),
     ] = None,
     language: Annotated[
         Language | None,

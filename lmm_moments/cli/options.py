@@ -5,11 +5,7 @@ from typing import Annotated
 
 import typer
 
-
-class Method(StrEnum):
-    efficient = "efficient"
-    first_step = "first_step"
-    cox_hall = "cox_hall"
+from lmm_moments.generated import MAX_ORDER, Method
 
 
 class Intervals(StrEnum):
@@ -33,6 +29,6 @@ IntervalsOption = Annotated[
     Intervals, typer.Option(help="extended allows for a tail that the sample missed.")
 ]
 SLOPES_HELP = "within groups, as in the paper; gls uses the group means too, as lme4 does."
-MaxOrder = Annotated[int, typer.Option(min=2, max=32, help="Orders run from 2 to this.")]
+MaxOrder = Annotated[int, typer.Option(min=2, max=MAX_ORDER, help="Orders run from 2 to this.")]
 TableFormatOption = Annotated[TableFormat, typer.Option("--format", help="The output's form.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]

@@ -8,28 +8,37 @@ from lmm_moments.cli.options import (
     SLOPES_HELP,
     Intervals,
     IntervalsOption,
-    Method,
     Slopes,
     TableFormat,
     TableFormatOption,
 )
 from lmm_moments.cli.output import print_table, reported
 from lmm_moments.errors import InputError
+from lmm_moments.generated import MAX_ORDER, Method
 
 _LAW = "normal, t8 or gamma.  [default: normal]"
 
 
 def run(
     paper: Annotated[bool, typer.Option("--paper", help="Reproduce Tables 2 and 3.")] = False,
-    effect: Annotated[str | None, typer.Option(metavar="LAW", help=_LAW)] = None,
+    effect: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LAW", help=f"For all levels, or repeated for each: {_LAW}"),
+    ] = None,
     error: Annotated[str | None, typer.Option(metavar="LAW", help=_LAW)] = None,
     groups: Annotated[int | None, typer.Option(help="How many groups.  [default: 100]")] = None,
     sizes: Annotated[
-        str, typer.Option(metavar="LAW", help="Such as 6 or 'poisson(5)'.")
-    ] = "4+poisson(5)",
+        list[str] | None,
+        typer.Option(
+            metavar="LAW",
+            help="Such as 6 or 'poisson(5)'. Repeat it for nested groups, outermost first.  "
+            "[default: 4+poisson(5)]",
+        ),
+    ] = None,
     covariates: Annotated[int | None, typer.Option(help="How many.  [default: 2]")] = None,
     max_order: Annotated[
-        int | None, typer.Option(min=2, max=32, help="Orders run from 2 to this.  [default: 4]")
+        int | None,
+        typer.Option(min=2, max=MAX_ORDER, help="Orders run from 2 to this.  [default: 4]"),
     ] = None,
     method: Annotated[
         list[Method] | None, typer.Option(help="Repeat it to compare.  [default: efficient]")
@@ -46,7 +55,7 @@ def run(
 ) -> None:
     """Run a Monte Carlo study of the estimators."""
     scenario: dict[str, Any] = {
-        "effect": effect,
+        "effect": effect or None,
         "error": error,
         "groups": groups,
         "covariates": covariates,
@@ -62,9 +71,12 @@ def run(
             raise InputError(
                 f"--paper fixes the {', '.join(given)}; of the design, only --sizes can change"
             )
+        if sizes:
+            if paper and len(sizes) > 1:
+                raise InputError("--paper has one level of groups; give --sizes once")
+            given["sizes"] = sizes[0] if paper else sizes
         study = (simulate_paper if paper else simulate)(
             **given,
-            sizes=sizes,
             replications=replications,
             seed=seed,
             jobs=jobs,

@@ -4,8 +4,12 @@ from math import nan, sqrt
 
 import numpy as np
 
-from lmm_moments.estimation.kernels import kernel_for, limit_for
+from lmm_moments.estimation.kernels import limit_for
 from lmm_moments.estimation.moments import Moments
+from lmm_moments.estimation.regression import Regression
+from lmm_moments.generated import Method
+
+_NAMES = ("error", "effect")
 
 
 class Limits:
@@ -15,46 +19,45 @@ class Limits:
     the `cox_hall` one.
     """
 
-    def __init__(self, moments: Moments) -> None:
-        self._moments = moments
-        self._from_pairs = Moments(moments.regression, moments.residuals, "cox_hall")
+    def __init__(self, regression: Regression, moments: Moments) -> None:
+        self._regression, self._moments = regression, moments
+        self._from_pairs = Moments(moments.residuals, Method.cox_hall)
+        self._sizes = regression.top.tier.sizes
 
     def coefficient_errors(self) -> list[float]:
-        regression, unit = self._moments.regression, 4.0**self._moments.residuals.exponent
-        error, effect = (self._moments.moment(each, 2).value * unit for each in ("error", "effect"))
-        within, between = regression.within.whitening, regression.between_whitening
-        at_zero = 1 / len(regression.mean_residuals) + np.sum(
-            (regression.centre[:-1] @ between) ** 2
-        )
+        regression, unit = self._regression, 4.0**self._moments.residuals.exponent
+        error, effect = (self._moments.moment(each, 2).value * unit for each in range(2))
+        within, between = regression.within.whitening, regression.top.whitening
+        at_zero = 1 / len(self._sizes) + np.sum((regression.centre[:-1] @ between) ** 2)
         slopes = error * (within**2).sum(axis=1) + effect * (between**2).sum(axis=1)
         return [_root(variance) for variance in (effect * at_zero, *slopes)]
 
-    def moment_error(self, component: str, order: int) -> float:
+    def moment_error(self, component: int, order: int) -> float:
         gamma = self._gamma(component, 2 * order)
-        return self._error(limit_for(component, "variance", order)(gamma), component, order)
+        return self._error(limit_for(_NAMES[component], "variance", order)(gamma), component, order)
 
-    def standardized_error(self, component: str, order: int) -> float:
+    def standardized_error(self, component: int, order: int) -> float:
         gamma = self._gamma(component, 2 * order)
         if not gamma[2] > 0:
             return nan
         slope = order / 2 * gamma[order] / gamma[2]
         variance = (
-            limit_for(component, "variance", order)(gamma)
-            - 2 * slope * limit_for(component, "covariance", order)(gamma)
-            + slope**2 * limit_for(component, "variance", 2)(gamma)
+            limit_for(_NAMES[component], "variance", order)(gamma)
+            - 2 * slope * limit_for(_NAMES[component], "covariance", order)(gamma)
+            + slope**2 * limit_for(_NAMES[component], "variance", 2)(gamma)
         )
         return self._error(variance / gamma[2] ** order, component, order)
 
-    def _gamma(self, component: str, highest: int) -> dict[int, float]:
-        middle = np.median(self._moments.residuals.sizes)
+    def _gamma(self, component: int, highest: int) -> dict[int, float]:
+        middle = np.median(self._sizes)
         return {
             k: (self._moments if k <= middle else self._from_pairs).moment(component, k).value
             for k in range(2, highest + 1)
         }
 
-    def _error(self, limit: float, component: str, order: int) -> float:
-        kernel, residuals = kernel_for(component, order, "efficient"), self._moments.residuals
-        sizes = residuals.sizes[residuals.first_of_size(kernel.min_size) :]
+    def _error(self, limit: float, component: int, order: int) -> float:
+        kernel = self._moments.kernel(component, order)
+        sizes = self._sizes[self._sizes >= kernel.min_size]
         return _root(limit / (sizes.sum() if kernel.by_row else len(sizes))) if len(sizes) else nan
 
 

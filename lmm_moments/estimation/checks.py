@@ -4,10 +4,13 @@ from math import erfc, exp, lgamma, log, nan, sqrt
 
 import numpy as np
 
-from lmm_moments.estimation.kernels import check_kernel
+from lmm_moments.estimation.elimination import COLLINEAR, eliminate
+from lmm_moments.estimation.kernels import check_kernel, kernel_for
+from lmm_moments.estimation.levels import Level
 from lmm_moments.estimation.linearized import Linearized
-from lmm_moments.estimation.moments import Moments
 from lmm_moments.estimation.normality import two_sided
+from lmm_moments.estimation.regression import Regression, Stage
+from lmm_moments.estimation.residuals import Residuals
 from lmm_moments.results.records import Test
 from lmm_moments.samples import Floats
 
@@ -16,63 +19,68 @@ MIN_GROUPS = 10
 _UNSUPPORTED = Test(nan, nan)
 
 
-def checks(moments: Moments) -> dict[str, Test]:
+def checks(regression: Regression, residuals: Residuals) -> dict[str, Test]:
+    groups, nested = residuals.levels[0], len(residuals.levels) > 1
     return {
-        "size": _size(moments),
-        "spread": _spread(moments),
-        "spread_with_effect": _spread_with_effect(moments),
-        "slopes": _slopes(moments),
+        "size": _UNSUPPORTED if nested else _size(regression.top, groups),
+        "spread": _spread(groups),
+        "spread_with_effect": _spread_with_effect(groups),
+        "slopes": _UNSUPPORTED if nested else _slopes(regression, residuals.scores),
     }
 
 
-def _size(moments: Moments) -> Test:
+def _size(stage: Stage, groups: Level) -> Test:
     """The covariance of a group's mean residual with its size."""
-    sizes = moments.residuals.sizes
+    sizes = groups.sizes
     if len(sizes) < MIN_GROUPS or sizes[0] == sizes[-1]:
         return _UNSUPPORTED
     # What the covariates of a whole group explain of its size has left the residuals already.
     centred = sizes - sizes.mean()
-    unexplained = moments.regression.net_of_levels(centred)
+    unexplained = stage.net(centred)
     if unexplained @ unexplained < 1e-12 * (centred @ centred):
         return _UNSUPPORTED
-    terms = unexplained * moments.residuals.centred_means(0)
+    terms = unexplained * groups.centred_means(0)
     total = float(terms.sum())
-    moments.subtract_fitting(terms, unexplained)
-    return two_sided(_z(Linearized(total, terms), len(sizes)))
+    return two_sided(_z(Linearized(total, groups.net_of_fitting(terms, unexplained)), len(sizes)))
 
 
-def _spread(moments: Moments) -> Test:
+def _spread(groups: Level) -> Test:
     """The variance, over groups, of the error's variance. It cannot be negative: one-sided."""
     kernel = check_kernel("spread")
-    mean_variance = moments.moment("error", 2, kernel.min_size)
-    z = _z(moments.average(kernel) - mean_variance * mean_variance, _count(moments, "spread"))
+    mean = groups.average(kernel_for("error", 2, "efficient"), kernel.min_size)
+    z = _z(groups.average(kernel) - mean * mean, groups.n_independent(kernel.min_size))
     return Test(z, erfc(z / sqrt(2)) / 2)
 
 
-def _spread_with_effect(moments: Moments) -> Test:
+def _spread_with_effect(groups: Level) -> Test:
     """The covariance of the effect with the group's error variance."""
-    name = "spread_with_effect"
-    return two_sided(_z(moments.average(check_kernel(name)), _count(moments, name)))
+    kernel = check_kernel("spread_with_effect")
+    return two_sided(_z(groups.average(kernel), groups.n_independent(kernel.min_size)))
 
 
-def _slopes(moments: Moments) -> Test:
+def _slopes(regression: Regression, scores: Floats) -> Test:
     """Mundlak's test as a score test: do the covariates' group means explain the mean residuals?
 
     Only what the slopes within groups would leave counts, so either kind of slopes can be checked.
     """
-    regression, scores = moments.regression, moments.residuals.scores
-    means = regression.shared_directions()
+    means, stage = _shared_directions(regression), regression.top
     degrees, n_groups = means.shape
     if not degrees or n_groups < max(MIN_GROUPS, 2 * len(regression.names) + 1):
         return _UNSUPPORTED
     within = regression.within.whitening
-    terms = means * regression.mean_residuals
-    terms -= (means @ regression.covariate_means.T @ within) @ (within.T @ scores)
+    terms = means * stage.residuals
+    terms -= (means @ stage.tier.deviations[:-1].T @ within) @ (within.T @ scores)
     return _chi_square(terms.sum(axis=1), terms @ terms.T)
 
 
-def _count(moments: Moments, name: str) -> int:
-    return moments.residuals.count(check_kernel(name).min_size)
+def _shared_directions(regression: Regression) -> Floats:
+    """An orthonormal basis for the group means of what varies both within and between groups."""
+    stage, varies = regression.top, regression.within.independent
+    means = stage.tier.deviations[np.append(varies, True)]  # `eliminate` wants a response last
+    lengths = np.sqrt(np.einsum("vg,vg->v", means, means))
+    noise = regression.noise[np.append(varies, True)] * sqrt(means.shape[1]) + COLLINEAR * lengths
+    means = stage.net(means)
+    return eliminate([means], noise).whitening.T @ means[:-1]
 
 
 def _z(estimate: Linearized, n_groups: int) -> float:

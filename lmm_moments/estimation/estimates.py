@@ -3,91 +3,107 @@
 from dataclasses import replace
 from math import inf, ldexp, nan
 
+import numpy as np
+
 from lmm_moments.estimation.asymptotic import Limits
 from lmm_moments.estimation.intervals import MOMENT_REACH, SHAPE_REACH, Part, estimate_of
 from lmm_moments.estimation.linearized import Linearized
-from lmm_moments.estimation.moments import Moments
+from lmm_moments.estimation.moments import ERROR, Moments
 from lmm_moments.estimation.normality import NORMAL_KURTOSIS, normality
-from lmm_moments.estimation.options import COMPONENTS, Options
+from lmm_moments.estimation.options import Options
+from lmm_moments.estimation.regression import Regression
+from lmm_moments.estimation.traces import corrected
 from lmm_moments.results.records import Component, Estimate, Share
+from lmm_moments.samples import Floats
 
 _NORMAL_SHAPES = {3: 0, 4: NORMAL_KURTOSIS}
 
 
 class Estimator:
-    """The figures that a result reports."""
+    """The figures that a result reports. With `traces`, the variances allow for the slopes."""
 
-    def __init__(self, moments: Moments, options: Options) -> None:
-        self._moments, self._options = moments, options
-        self._limits = Limits(moments) if options.variance == "asymptotic" else None
+    def __init__(
+        self, regression: Regression, moments: Moments, options: Options, traces: Floats | None
+    ) -> None:
+        self._regression, self._moments, self._options = regression, moments, options
+        self._limits = Limits(regression, moments) if options.variance == "asymptotic" else None
+        variances = [moments.moment(each, 2) for each in range(moments.top + 1)]
+        self._variances = variances if traces is None else corrected(variances, traces)
 
     def coefficients(self) -> dict[str, Estimate]:
-        moments, limits = self._moments, self._limits
-        n_groups, fitted = len(moments.residuals.sizes), moments.coefficients()
-        errors = limits.coefficient_errors() if limits else [x.std_error(n_groups) for x in fitted]
+        regression, influence = self._regression, self._moments.residuals.fit_influence
+        values, n_groups = regression.coefficients.tolist(), influence.shape[1]
+        if self._limits:
+            errors = self._limits.coefficient_errors()
+        else:
+            influences = [np.append(1, -regression.centre[:-1]) @ influence, *influence[1:]]
+            errors = [Linearized(0, each).std_error(n_groups) for each in influences]
         # A slope that one group alone determines shows no spread over groups, only rounding.
-        floors = 1e-6 * moments.regression.classical_errors
+        floors = 1e-6 * regression.classical_errors
         errors[1:] = [x if x >= floor else nan for x, floor in zip(errors[1:], floors, strict=True)]
-        names = ["Intercept", *moments.regression.names]
-        return {
-            name: Estimate(each.value, error, n_groups)
-            for name, each, error in zip(names, fitted, errors, strict=True)
-        }
+        rows = zip(["Intercept", *regression.names], values, errors, strict=True)
+        return {name: Estimate(value, error, n_groups) for name, value, error in rows}
 
-    def component(self, name: str) -> Component:
+    def component(self, component: int) -> Component:
         return Component(
-            {order: self._moment(name, order) for order in self._options.orders},
-            skewness=self._shape(name, 3),
-            excess_kurtosis=self._shape(name, 4),
-            normality=normality(self._moments, name),
+            {order: self._moment(component, order) for order in self._options.orders},
+            skewness=self._shape(component, 3),
+            excess_kurtosis=self._shape(component, 4),
+            normality=normality(self._moments.residuals, component),
         )
 
     def icc(self) -> Estimate:
         """Worked out as the total variance over the error's, whose log is nearer to normal."""
-        parts = [self._part(name, 2, 2) for name in COMPONENTS]
-        n_groups = self._moments.n_groups("error", 2)
-        if not sum(part.estimate.value for part in parts) > 0:
+        moments = self._moments
+        parts = [self._part(at, variance, 2, 2) for at, variance in enumerate(self._variances)]
+        n_groups = moments.n_groups(moments.top, 2)
+        if not sum(variance.value for variance in self._variances) > 0:
             return Estimate(nan, nan, n_groups)
-        if not self._moments.variance("error"):
+        if not self._variances[ERROR].value > 0:
             return Estimate(1.0, 0.0, n_groups)
         return Share.from_log_ratio(estimate_of(_log_ratio, parts, n_groups, MOMENT_REACH[2]))
 
-    def _moment(self, name: str, order: int) -> Estimate:
-        n_groups = self._moments.n_groups(name, order)
-        parts, reach = [self._part(name, order, order)], MOMENT_REACH[min(order, 4)]
-        found = estimate_of(lambda moment: moment, parts, n_groups, reach)
-        error = self._limits.moment_error(name, order) if self._limits else found.std_error
-        exponent = order * self._moments.residuals.exponent
+    def _moment(self, component: int, order: int) -> Estimate:
+        moments = self._moments
+        moment = self._variances[component] if order == 2 else moments.moment(component, order)
+        parts, reach = [self._part(component, moment, order, order)], MOMENT_REACH[min(order, 4)]
+        found = estimate_of(lambda x: x, parts, moments.n_independent(component, order), reach)
+        error = self._limits.moment_error(component, order) if self._limits else found.std_error
+        value, error = (
+            _scaled(x, order * moments.residuals.exponent) for x in (found.value, error)
+        )
         return replace(
-            found, value=_scaled(found.value, exponent), std_error=_scaled(error, exponent)
+            found, value=value, std_error=error, n_groups=moments.n_groups(component, order)
         )
 
-    def _shape(self, name: str, order: int) -> Estimate:
-        """The moment over a power of the variance, both from the same groups."""
+    def _shape(self, component: int, order: int) -> Estimate:
+        """The moment over a power of the variance, both from the same units."""
         moments = self._moments
-        n_groups = moments.n_groups(name, order)
-        if not moments.variance(name, moments.min_size(name, order)):
+        n_groups = moments.n_groups(component, order)
+        if not (variance := moments.variance(component, moments.min_size(component, order))):
             return Estimate(nan, nan, n_groups)
-        parts = [self._part(name, k, order) for k in (order, 2)]
+        pair = {order: moments.moment(component, order), 2: variance}
         found = estimate_of(
-            lambda top, variance: top * variance ** (-order / 2),
-            parts,
-            n_groups,
+            lambda top, bottom: top * bottom ** (-order / 2),
+            [self._part(component, moment, k, order) for k, moment in pair.items()],
+            moments.n_independent(component, order),
             SHAPE_REACH[order],
         )
-        error = self._limits.standardized_error(name, order) if self._limits else found.std_error
-        return replace(found, value=found.value - _NORMAL_SHAPES[order], std_error=error)
+        error = (
+            self._limits.standardized_error(component, order) if self._limits else found.std_error
+        )
+        return replace(
+            found, value=found.value - _NORMAL_SHAPES[order], std_error=error, n_groups=n_groups
+        )
 
-    def _part(self, name: str, order: int, groups_of: int) -> Part:
-        """A moment, from the groups that count at the order `groups_of`."""
-        moments = self._moments
-        estimate = moments.moment(name, order, moments.min_size(name, groups_of))
-        extended = self._options.intervals == "extended" and moments.n_groups(name, groups_of) > 1
-        return Part(estimate, order, moments.tails(name, groups_of) if extended else None)
+    def _part(self, component: int, moment: Linearized, order: int, units_of: int) -> Part:
+        """A moment that comes from the units that count at the order `units_of`."""
+        extended = self._options.intervals == "extended"
+        return Part(moment, order, self._moments.tails(component, units_of) if extended else None)
 
 
-def _log_ratio(effect: Linearized, error: Linearized) -> Linearized:
-    return (effect + error).log() - error.log()
+def _log_ratio(error: Linearized, *effects: Linearized) -> Linearized:
+    return sum(effects, start=error).log() - error.log()
 
 
 def _scaled(value: float, exponent: int) -> float:

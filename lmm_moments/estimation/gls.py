@@ -1,7 +1,6 @@
 """Feasible generalised least squares, from the factor within groups and the group means."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,33 +18,33 @@ class Generalized(Regression):
     weights: Floats
     weighted_centre: Floats
     """Measured from `centre`."""
-    combination: Floats
     whitening: Floats
 
     @property
     def row_combination(self) -> Floats:
         return self.combination
 
-    @cached_property
+    @property
     def coefficients(self) -> Floats:
         intercept = (self.centre + self.weighted_centre) @ self.combination
         return np.append(intercept, -self.combination[:-1]) + 0.0
 
-    @cached_property
+    @property
     def classical_errors(self) -> Floats:
         return np.hypot.reduce(self.whitening * self.row_spread, axis=1, initial=0.0)
 
     def influence(self, scores: Floats) -> Floats:
-        weighted, shift = self.weights * self.mean_residuals, self.weighted_centre[:-1]
-        scores = scores + (self.covariate_means - shift[:, None]) * weighted
+        weighted, shift = self.weights * self.top.residuals, self.weighted_centre[:-1]
+        scores = scores + (self.top.tier.deviations[:-1] - shift[:, None]) * weighted
         slopes = self.whitening @ (self.whitening.T @ scores)
         return np.vstack([weighted / self.weights.sum() - shift @ slopes, slopes])
 
 
-def generalize(regression: Regression, sizes: Floats) -> Regression:
+def generalize(regression: Regression) -> Regression:
     """Start from ordinary least squares, and reweight by the ratio of the two variances."""
     if not regression.within.lengths[-1]:
         return regression  # with no error, the slopes within groups are exact
+    sizes = regression.top.tier.sizes
     fit = _weighted(regression, sizes)
     for _ in range(_ROUNDS):
         fit = _weighted(regression, 1 / (1 / sizes + _variance_ratio(fit, sizes)))
@@ -53,18 +52,18 @@ def generalize(regression: Regression, sizes: Floats) -> Regression:
 
 
 def _weighted(regression: Regression, weights: Floats) -> Generalized:
-    centre = regression.means @ weights / weights.sum()
-    means = regression.means - centre[:, None]
+    (stage,) = regression.stages
+    centre = stage.tier.deviations @ weights / weights.sum()
+    means = stage.tier.deviations - centre[:, None]
     # `regress` has found every column independent, so none is to be taken for a repeat here.
     pieces = [regression.within.factor.T, means * np.sqrt(weights)]
     solved = eliminate(pieces, noise=np.zeros(len(means)), collinear=0.0)
     combination = solved.weights[:, -1]
+    refitted = replace(
+        regression, stages=(replace(stage, residuals=combination @ means),), combination=combination
+    )
     return Generalized(
-        **{**regression.fields(), "mean_residuals": combination @ means},
-        weights=weights,
-        weighted_centre=centre,
-        combination=combination,
-        whitening=solved.whitening,
+        **vars(refitted), weights=weights, weighted_centre=centre, whitening=solved.whitening
     )
 
 
@@ -72,4 +71,4 @@ def _variance_ratio(fit: Generalized, sizes: Floats) -> float:
     """The effect's variance over the error's, from the groups of two rows or more; at least 0."""
     error = np.sum((fit.within.factor @ fit.combination) ** 2) / (fit.n_rows - len(sizes))
     first = sizes.searchsorted(2)
-    return max(float(fit.mean_residuals[first:].var() / error - np.mean(1 / sizes[first:])), 0.0)
+    return max(float(fit.top.residuals[first:].var() / error - np.mean(1 / sizes[first:])), 0.0)

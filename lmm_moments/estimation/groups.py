@@ -4,7 +4,7 @@ A rectangle turns every sum over a group into a dense matrix product, and a bloc
 to stay in the processor's cache while it is worked on.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
@@ -26,18 +26,29 @@ class Grouping:
     sizes: Indices
     rows: Indices | None
     """The rows in label order, or None if they came that way."""
+    ranks: Indices
+    """Each group's place in label order."""
 
     @classmethod
-    def of(cls, labels: NDArray[Any]) -> Self:
-        rows, edges = None, run_edges(labels)
-        firsts = labels.take(edges[:-1])
-        if (firsts[1:] < firsts[:-1]).any():
-            rows = np.argsort(labels)
-            edges = run_edges(labels.take(rows))
+    def of(cls, labels: Sequence[NDArray[Any]]) -> Self:
+        """A group has one value of each of the `labels`."""
+        edges = run_edges(*labels)
+        if _ascending([each[edges[:-1]] for each in labels]):
+            return cls._between(edges, None)
+        rows = np.lexsort(labels[::-1]) if len(labels) > 1 else np.argsort(labels[0])
+        return cls.along(rows, labels)
+
+    @classmethod
+    def along(cls, rows: Indices, labels: Sequence[NDArray[Any]]) -> Self:
+        """Of these rows, which are in label order."""
+        return cls._between(run_edges(*(each[rows] for each in labels)), rows)
+
+    @classmethod
+    def _between(cls, edges: Indices, rows: Indices | None) -> Self:
         sizes = np.diff(edges)
         # NumPy sorts narrow integers by radix, in linear time.
-        by_size = np.argsort(sizes.astype(np.min_scalar_type(sizes.max())), kind="stable")
-        return cls(edges.take(by_size), sizes.take(by_size), rows)
+        ranks = np.argsort(sizes.astype(np.min_scalar_type(sizes.max())), kind="stable")
+        return cls(edges.take(ranks), sizes.take(ranks), rows, ranks)
 
     def blocks(self, max_rows: int) -> list[slice]:
         """Runs of groups of one size, each of about `max_rows` rows at most."""
@@ -52,12 +63,40 @@ class Grouping:
         places = np.arange(self.sizes[block.start])[:, None] + self.starts[block]
         return places if self.rows is None else self.rows.take(places)
 
+    def holders(self, outer_labels: Sequence[NDArray[Any]]) -> "list[Grouping]":
+        """The grouping of these groups by the `outer_labels` of their rows, and so on outward."""
+        if not outer_labels:
+            return []
+        firsts = self.starts if self.rows is None else self.rows.take(self.starts)
+        labels, in_order = [each[firsts] for each in outer_labels], np.empty_like(self.ranks)
+        in_order[self.ranks] = np.arange(len(in_order))
+        outer = Grouping.along(in_order, labels)
+        return [outer, *outer.holders(labels[:-1])]
 
-def run_edges(values: NDArray[Any]) -> Indices:
+    def numbers(self) -> Indices:
+        """Each row's group."""
+        numbers = np.empty(self.sizes.sum(), dtype=np.intp)
+        for block in self.blocks(_BLOCK_CELLS):
+            numbers[self.rows_of(block)] = np.arange(block.start, block.stop)
+        return numbers
+
+
+def run_edges(first: NDArray[Any], *others: NDArray[Any]) -> Indices:
     """Where each run of equal values starts, and where the last one ends."""
-    changes = np.ones(len(values) + 1, dtype=bool)
-    np.not_equal(values[1:], values[:-1], out=changes[1:-1])
+    changes = np.ones(len(first) + 1, dtype=bool)
+    np.not_equal(first[1:], first[:-1], out=changes[1:-1])
+    for values in others:
+        changes[1:-1] |= values[1:] != values[:-1]
     return np.flatnonzero(changes)
+
+
+def _ascending(labels: Sequence[NDArray[Any]]) -> bool:
+    """As in a dictionary, where the first column counts most."""
+    *outer, last = labels
+    falls = last[1:] < last[:-1]
+    for each in reversed(outer):
+        falls = (each[1:] < each[:-1]) | (falls & (each[1:] == each[:-1]))
+    return not falls.any()
 
 
 @dataclass(frozen=True)
@@ -70,6 +109,8 @@ class Centred:
     """Measured from `origin`, so that a large offset costs no digits. Variable by group."""
     blocks: list[Floats]
     """Variable by row by group."""
+    holders: list[Grouping]
+    """From the level above the groups outward."""
 
 
 def centre(sample: Sample) -> Centred:
@@ -89,7 +130,8 @@ def centre(sample: Sample) -> Centred:
         block -= remainder[:, None]
         means[:, groups] = (first - origin[:, None]) + remainder
     sizes = grouping.sizes.astype(np.float64)
-    return Centred(sizes, origin, means, [blocks[run.start] for run in runs])
+    holders = grouping.holders(sample.labels[:-1])
+    return Centred(sizes, origin, means, [blocks[run.start] for run in runs], holders)
 
 
 def _gatherer(sample: Sample) -> Callable[[Indices], Floats]:

@@ -20,20 +20,16 @@ class Kernel:
     correction: Function | None
     min_size: int
     by_row: bool
-    order: int = 0
 
 
 @cache
 def kernel_for(component: str, order: int, method: str) -> Kernel:
     names = _namespace(method, order)
-    min_size, by_row = names["AVERAGING"][component, order]
     return Kernel(
         names[f"{component}_kernel_{order}"],
         names.get(f"{component}_slope_{order}"),
         names.get(f"{component}_correction_{order}"),
-        min_size,
-        by_row,
-        order,
+        *names["AVERAGING"][component, order],
     )
 
 
@@ -43,6 +39,11 @@ def check_kernel(name: str) -> Kernel:
     return Kernel(value, slope, None, *checks.AVERAGING[name])
 
 
+def level_routine(name: str, order: int) -> Function:
+    """One of those in `generated.levels`. A slope that is zero is left out there."""
+    return _namespace("levels", order).get(f"{name}_{order}", lambda size, *_: 0 * size)
+
+
 def limit_for(component: str, kind: str, order: int) -> Function:
     """`kind` is "variance", or "covariance" with the estimate of order 2."""
     return _namespace("limits", order)[f"{component}_limit_{kind}_{order}"]
@@ -50,7 +51,7 @@ def limit_for(component: str, kind: str, order: int) -> Function:
 
 @cache
 def _namespace(module: str, order: int) -> dict[str, Any]:
-    if order <= generated.MAX_ORDER:
+    if order <= generated.HIGHEST_CHECKED_IN:
         return vars(import_module(f"{generated.__name__}.{module}"))
     from derive.codegen.package import source
 

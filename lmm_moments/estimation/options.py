@@ -7,10 +7,7 @@ from numbers import Integral
 from typing import Self
 
 from lmm_moments.errors import InputError, check_choice
-
-METHODS = ("efficient", "first_step", "cox_hall")
-COMPONENTS = ("effect", "error")
-MAX_ORDER = 32
+from lmm_moments.generated import MAX_ORDER, Method
 
 
 @dataclass(frozen=True)
@@ -25,7 +22,7 @@ class Options:
     def checked(
         cls, orders: Iterable[int], method: str, variance: str, intervals: str, slopes: str
     ) -> Self:
-        check_choice("method", method, METHODS)
+        check_choice("method", method, list(Method))
         check_choice("variance", variance, ("influence", "asymptotic"))
         check_choice("intervals", intervals, ("extended", "wald"))
         check_choice("slopes", slopes, ("within", "gls"))
@@ -39,6 +36,8 @@ class Options:
             raise InputError(f"variance 'asymptotic' is for the efficient method, not {method}")
         if variance == "asymptotic" and slopes != "within":
             raise InputError(f"variance 'asymptotic' is for slopes within groups, not {slopes}")
+        if method == Method.unbiased and slopes != "within":
+            raise InputError("the method unbiased is exact only with slopes within groups, not gls")
         if variance == "asymptotic" and 2 * max(given) > MAX_ORDER:
             raise InputError(
                 "variance 'asymptotic' needs moments of twice the order, "
@@ -46,7 +45,19 @@ class Options:
             )
         if variance == "asymptotic":
             intervals = "wald"
-        return cls(tuple(sorted(set(map(int, given)))), method, variance, intervals, slopes)
+        return cls(tuple(sorted(set(map(int, given)))), str(method), variance, intervals, slopes)
+
+    def check_nested(self) -> None:
+        if self.method == Method.first_step:
+            raise InputError(
+                "a nested fit has no method first_step; use efficient, unbiased or cox_hall"
+            )
+        if self.variance == "asymptotic":
+            raise InputError(
+                "a nested fit has no variance 'asymptotic': the paper's limits have one level"
+            )
+        if self.slopes == "gls":
+            raise InputError("a nested fit has no slopes 'gls'; use the default, slopes 'within'")
 
     @property
     def highest_moment(self) -> int:

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from lmm_moments.estimation.groups import group_means
+from lmm_moments.estimation.tiers import Tier
 from lmm_moments.generated import units as generated
 from lmm_moments.generated.units import Unit
-from lmm_moments.samples import Floats
+from lmm_moments.samples import Floats, Indices
 
 _AT_ONCE = 24_000
 _FROM_MOMENTS = {
@@ -42,7 +43,28 @@ def units_of(sizes: Floats, means: Floats, table: Floats, order: int) -> Unit:
     return Unit(sizes, means, m, c)
 
 
-def part(units: Unit, run: slice) -> Unit:
+def summarize_children(tier: Tier, means: Floats, first: int, order: int) -> Unit:
+    """The summaries of the tier's parents, from the means of its units from `first` on."""
+    table = np.zeros((2 * order, tier.n_parents))
+    if first < len(means):
+        grouping = tier.families(first)
+        for block in grouping.blocks(_AT_ONCE):
+            rows = grouping.rows_of(block)
+            unit = generated.summarize(means.take(rows), order)
+            summaries = [unit.mean * 0 + unit.size, unit.mean, *unit.m.values(), *unit.c.values()]
+            table[:, tier.parents[rows[0]]] = summaries
+    m, c = (dict(enumerate(rows, start=2)) for rows in np.split(table[2:], 2))
+    return Unit(table[0], table[1], m, c)
+
+
+def rescaled(units: Unit, scale: float) -> Unit:
+    if scale == 1:
+        return units
+    m, c = ({r: values * scale**r for r, values in each.items()} for each in (units.m, units.c))
+    return Unit(units.size, units.mean * scale, m, c)
+
+
+def part(units: Unit, run: slice | Indices) -> Unit:
     """A run of one size gets a scalar, so that its coefficients are computed once."""
     sizes = units.size[run]
     m, c = ({r: values[run] for r, values in each.items()} for each in (units.m, units.c))

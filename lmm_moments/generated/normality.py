@@ -33,6 +33,32 @@ def error_null_variance_4(size: Any, error: Mapping[int, Any], effect: Mapping[i
     return 24 * size * (size + 1) / fall3 * error2_4
 
 
+def effect_null_variance_1(size: Any, error: Mapping[int, Any], effect: Mapping[int, Any]) -> Any:
+    """The variance of the statistic whose mean given b is its Hermite polynomial of order 1, if
+    the effect is normal, whatever the other's law.
+    """
+    effect2 = effect[2]
+    error2 = error[2]
+    total = 1 / size * error2
+    total = total + effect2
+    return total
+
+
+def effect_null_variance_2(size: Any, error: Mapping[int, Any], effect: Mapping[int, Any]) -> Any:
+    """The variance of the statistic whose mean given b is its Hermite polynomial of order 2, if
+    the effect is normal, whatever the other's law.
+    """
+    effect2 = effect[2]
+    error2 = error[2]
+    fall1 = size - 1
+    effect2_2 = effect2 * effect2
+    error2_2 = error2 * error2
+    total = 2 / (size * fall1) * error2_2
+    total = total + 4 / size * effect2 * error2
+    total = total + 2 * effect2_2
+    return total
+
+
 def effect_null_variance_3(size: Any, error: Mapping[int, Any], effect: Mapping[int, Any]) -> Any:
     """The variance of the statistic whose mean given b is its Hermite polynomial of order 3, if
     the effect is normal, whatever the other's law.
@@ -72,4 +98,42 @@ def effect_null_variance_4(size: Any, error: Mapping[int, Any], effect: Mapping[
     total = total + 144 / (size * fall1) * effect2_2 * error2_2
     total = total + 96 / size * effect2_3 * error2
     total = total + 24 * effect2_4
+    return total
+
+
+def share_null_variance_3(size: Any, V: Mapping[int, Any], W: Mapping[int, Any]) -> Any:
+    """A child's part in the variance of the sum of share_3, less its normal value. V[r] is the
+    child's effect_null_variance_r, and W[1] the mean V[1] of its parent's children.
+    """
+    V1 = V[1]
+    V2 = V[2]
+    V3 = V[3]
+    W1 = W[1]
+    fall1 = size - 1
+    fall2 = fall1 * (size - 2)
+    W1_2 = W1 * W1
+    total = V3
+    total = total + 9 / fall1 * V2 * W1
+    total = total + 24 / fall2 * V1 * W1_2
+    return total
+
+
+def share_null_variance_4(size: Any, V: Mapping[int, Any], W: Mapping[int, Any]) -> Any:
+    """A child's part in the variance of the sum of share_4, less its normal value. V[r] is the
+    child's effect_null_variance_r, and W[1] the mean V[1] of its parent's children.
+    """
+    V1 = V[1]
+    V2 = V[2]
+    V3 = V[3]
+    V4 = V[4]
+    W1 = W[1]
+    fall1 = size - 1
+    fall2 = fall1 * (size - 2)
+    fall3 = fall2 * (size - 3)
+    W1_2 = W1 * W1
+    W1_3 = W1_2 * W1
+    total = V4
+    total = total + 16 / fall1 * V3 * W1
+    total = total + 72 / fall2 * V2 * W1_2
+    total = total + 216 / fall3 * V1 * W1_3
     return total

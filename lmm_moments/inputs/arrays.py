@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -29,17 +30,47 @@ def sample_from_arrays(y: ArrayLike, X: ArrayLike | None, groups: ArrayLike) -> 
     covariates = np.empty((len(response), 0)) if X is None else _floats(X, "X")
     if covariates.ndim == 1:
         covariates = covariates[:, None]
-    labels, unlabelled = sortable_labels(groups)
-    if covariates.ndim != 2 or not len(response) == len(covariates) == len(labels):
+    levels = [sortable_labels(column) for column in _label_columns(groups)]
+    labels = tuple(each for each, _ in levels)
+    if covariates.ndim != 2 or not len(response) == len(covariates) == len(labels[0]):
         raise InputError(
             "y, X and groups must have one row for each observation; their shapes are "
-            f"{response.shape}, {covariates.shape} and {labels.shape}"
+            f"{response.shape}, {covariates.shape} and {labels[0].shape}"
         )
     names = [f"x{number}" for number in range(1, covariates.shape[1] + 1)]
-    missing = missing_rows(response[:, None], ["y"]) | missing_rows(covariates, names) | unlabelled
+    missing = missing_rows(response[:, None], ["y"]) | missing_rows(covariates, names)
+    for _, unlabelled in levels:
+        missing |= unlabelled
     single = frozenset(names if is_single(X) else ())
-    sample = Sample(response, covariates, labels, tuple(names), single_precision=single)
+    sample = Sample(
+        response,
+        covariates,
+        labels,
+        level_names(len(labels)),
+        tuple(names),
+        single_precision=single,
+    )
     return complete_cases(sample, missing)
+
+
+def level_names(count: int) -> tuple[str, ...]:
+    return tuple(accumulate((f"g{at + 1}" for at in range(count)), "{}:{}".format))
+
+
+def _label_columns(groups: Any) -> list[Any]:
+    """One for each level. A tuple in a list is one label, as in a pandas index."""
+    if isinstance(groups, list | tuple) and groups and all(isinstance(x, list) for x in groups):
+        groups = np.array(groups, dtype=object)
+    shape: Any = getattr(groups, "shape", ())
+    if len(shape) != 2 or not shape[1]:
+        return [groups]
+    if hasattr(groups, "iloc"):  # column by column, so that each keeps its type
+        return [groups.iloc[:, at] for at in range(shape[1])]
+    return (
+        [groups[:, at] for at in range(shape[1])]
+        if not hasattr(groups, "column")
+        else groups.columns
+    )
 
 
 def is_single(values: Any) -> bool:
@@ -50,7 +81,7 @@ def complete_cases(sample: Sample, missing: Mask) -> Sample:
     n_dropped = sample.n_dropped + int(np.count_nonzero(missing))
     y, X, labels = sample.y, sample.X, sample.labels
     if missing.any():
-        y, X, labels = y[~missing], X[~missing], labels[~missing]
+        y, X, labels = y[~missing], X[~missing], tuple(each[~missing] for each in labels)
     check_not_empty(len(y), n_dropped)
     return replace(sample, y=y, X=X, labels=labels, n_dropped=n_dropped)
 
@@ -81,8 +112,6 @@ def sortable_labels(groups: Any) -> tuple[NDArray[Any], Mask]:
     if isinstance(groups, list | tuple | np.ma.MaskedArray):  # asarray would merge 1 and "1"
         return _numbered(groups.tolist() if isinstance(groups, np.ndarray) else groups)
     labels = np.asarray(groups)
-    if labels.ndim == 2 and labels.shape[1] == 1:
-        labels = labels[:, 0]
     if labels.ndim != 1:
         raise InputError(f"groups must hold one label for each row; its shape is {labels.shape}")
     if labels.dtype.kind == "f" and "float" not in str(getattr(groups, "dtype", "float")).lower():

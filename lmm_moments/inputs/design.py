@@ -14,6 +14,7 @@ from lmm_moments.inputs.columns import as_text, check_numeric, lookalikes, typed
 from lmm_moments.inputs.files import Dialect, read_table
 from lmm_moments.inputs.formulas import Formula, alias, parse_formula
 from lmm_moments.inputs.matrices import Matrices, evaluate
+from lmm_moments.inputs.nesting import Term, nest
 from lmm_moments.inputs.numerals import read_numbers
 from lmm_moments.inputs.tables import Table, check_aligned, series_of, table_of
 from lmm_moments.samples import Indices, Mask, Sample
@@ -21,7 +22,8 @@ from lmm_moments.samples import Indices, Mask, Sample
 
 def sample_from_formula(text: str, data: Any, groups: Any, dialect: Dialect) -> Sample:
     formula = parse_formula(text)
-    grouping = _grouping_names(formula, groups)
+    terms = _grouping_terms(formula, groups)
+    grouping = list(dict.fromkeys(name for term in terms for name in term))
     check_aligned(data, groups)
     is_path = isinstance(data, str | PathLike)
     table = read_table(data, [*formula.columns, *grouping], dialect) if is_path else table_of(data)
@@ -29,24 +31,26 @@ def sample_from_formula(text: str, data: Any, groups: Any, dialect: Dialect) -> 
         formula = formula.with_dot_as(_other_columns(formula, grouping, table))
 
     raw = {name: table.named(name) for name in formula.columns}
-    labels = {name: table.named(name) for name in grouping} or {
-        "groups": series_of("groups", groups)
-    }
+    labels = {name: table.named(name) for name in grouping} or {"g1": series_of("groups", groups)}
     if len(lengths := {len(each) for each in [*raw.values(), *labels.values()]}) > 1:
         raise InputError(f"the columns must be of one length; they have {sorted(lengths)} rows")
-    frame, codes = _typed_frame(raw, formula, table, dialect), _group_codes([*labels.values()])
+    frame = _typed_frame(raw, formula, table, dialect)
+    codes = {term: _group_codes([labels[name] for name in term]) for term in terms or [("g1",)]}
 
-    rows = np.flatnonzero((codes >= 0) & frame.notna().all(axis=1).to_numpy())
+    labelled = np.all([each >= 0 for each in codes.values()], axis=0)
+    rows = np.flatnonzero(labelled & frame.notna().all(axis=1).to_numpy())
     matrices, missing = _evaluate_on(rows, formula, frame, table)
     if missing.any():  # again, so that levels and centres come from the rows that are kept
         rows = rows[~missing]
         matrices, missing = _evaluate_on(rows, formula, frame, table)
 
     used = {**{name: frame[alias(at)] for at, name in enumerate(raw)}, **labels}
+    levels = nest({term: each[rows] for term, each in codes.items()}, formula.with_factor)
     sample = Sample(
         matrices.y,
         matrices.X,
-        codes[rows],
+        tuple(levels.values()),
+        tuple(levels),
         matrices.names,
         n_dropped=len(frame) - len(rows),
         notes=(*table.notes, *(note for pair in used.items() for note in lookalikes(*pair))),
@@ -55,16 +59,14 @@ def sample_from_formula(text: str, data: Any, groups: Any, dialect: Dialect) -> 
     return complete_cases(sample, missing)
 
 
-def _grouping_names(formula: Formula, groups: Any) -> tuple[str, ...]:
+def _grouping_terms(formula: Formula, groups: Any) -> tuple[Term, ...]:
     if isinstance(groups, list | tuple) and len(groups) == 1:
         (groups,) = groups
-    named = (groups,) if isinstance(groups, str) else ()
+    named = ((groups,),) if isinstance(groups, str) else ()
     if groups is None and not formula.grouping:
         raise InputError("name the groups: add (1 | g) to the formula, or pass groups='g'")
     if groups is not None and formula.grouping and named != formula.grouping:
-        raise InputError(
-            "this model has one random intercept: give (1 | g) in the formula or groups=, not both"
-        )
+        raise InputError("give (1 | g) in the formula or groups=, not both")
     return formula.grouping or named
 
 

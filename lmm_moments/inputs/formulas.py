@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from lmm_moments.errors import InputError
+from lmm_moments.inputs.nesting import Term
 
 _TOKEN = re.compile(
     r"""
@@ -25,7 +26,7 @@ _PYTHON_WORDS = {"True", "False", "None", "and", "or", "not", "in", "if", "else"
 _R_WORDS = {"TRUE": "True", "FALSE": "False", "as.factor": "factor", "as.numeric": "I"}
 _MODULES = ("np.", "contr.")
 _ALIAS = re.compile(r"_v(\d+)_")
-_ONE_INTERCEPT = "this model has one random intercept"
+_INTERCEPTS = "this model has random intercepts only"
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Formula:
     """The right side without the grouping term, in aliases."""
     columns: tuple[str, ...]
     """The name that each alias stands for."""
-    grouping: tuple[str, ...]
+    grouping: tuple[Term, ...]
 
     def with_dot_as(self, others: Sequence[str]) -> "Formula":
         """Write out R's `.`, which stands for every other column."""
@@ -57,6 +58,19 @@ class Formula:
     def is_factor(self, index: int) -> bool:
         """Whether the column is asked for as categories, by `factor(x)` or `C(x)`."""
         return bool(re.search(rf"\b(?:factor|C)\s*\(\s*{alias(index)}\s*[,)]", self.terms))
+
+    def with_factor(self, factor: Term) -> str:
+        """The formula's text, with one of its grouping terms as a factor instead."""
+
+        def quoted(name: str) -> str:
+            return name if re.fullmatch(r"[^\W\d][\w.]*", name) else f"`{name}`"
+
+        names = replace(self, columns=tuple(map(quoted, self.columns)))
+        terms = re.sub(r"\s*([-+*])\s*", r" \1 ", " ".join(self.terms.split()))
+        added = [":".join(f"factor({quoted(name)})" for name in factor)]
+        added += [f"(1 | {':'.join(map(quoted, x))})" for x in self.grouping if x != factor]
+        right = " + ".join(added if terms == "1" else [terms, *added])
+        return names.spelt_out(f"{self.response.strip()} ~ {right}")
 
     def spelt_out(self, code: str) -> str:
         """Put the user's names back."""
@@ -99,27 +113,34 @@ def _tokenize(text: str) -> Iterator[_Token]:
             yield _Token(kind, match[kind])
 
 
-def _split_off_grouping(tokens: list[_Token]) -> tuple[list[_Token], tuple[str, ...]]:
-    """Take out `(1 | g)`, with the plus sign that joins it to the rest."""
-    spans = list(_grouping_spans(tokens))
-    if not spans:
-        return tokens, ()
-    if len(spans) > 1:
-        raise InputError(f"{_ONE_INTERCEPT}, but the formula has more than one grouping term")
-    start, end = spans[0]
-    written = " ".join(token.text for token in tokens[start + 1 : end])
-    one, bar, *names = tokens[start + 1 : end]
-    colons = all(token.text == ":" for token in names[1::2])
-    columns = len(names) % 2 and all(token.kind in ("name", "quoted") for token in names[::2])
-    before, after = tokens[:start], tokens[end + 1 :]
-    joined = (not before or before[-1].text == "+") and (not after or after[0].text in "+-")
-    if not ((one.text, bar.text) == ("1", "|") and colons and columns and joined):
+def _split_off_grouping(tokens: list[_Token]) -> tuple[list[_Token], tuple[Term, ...]]:
+    """Take out each `(1 | g)`, with the plus sign that joins it to the rest."""
+    terms: list[Term] = []
+    for start, end in sorted(_grouping_spans(tokens), reverse=True):
+        before, after = tokens[:start], tokens[end + 1 :]
+        terms[:0] = _grouping_terms(tokens[start + 1 : end])
+        if (before and before[-1].text != "+") or (after and after[0].text not in "+-"):
+            raise InputError(f"{_INTERCEPTS}, each added to the rest with '+'")
+        tokens = [*(before[:-1] or [_Token("number", "1")]), *after]
+    if len(set(map(frozenset, terms))) < len(terms):
+        raise InputError("two grouping terms make the same groups; drop one")
+    return tokens, tuple(terms)
+
+
+def _grouping_terms(tokens: list[_Token]) -> list[Term]:
+    """`1 | a/b` stands for `a` and `a:b`."""
+    written = " ".join(token.text for token in tokens)
+    one, bar, *names = tokens
+    if (one.text, bar.text) != ("1", "|"):
+        raise InputError(f"({written}) has random slopes, but {_INTERCEPTS}, such as (1 | g)")
+    joined = all(token.text in (":", "/") for token in names[1::2])
+    if not (joined and len(names) % 2 and all(x.kind in ("name", "quoted") for x in names[::2])):
         raise InputError(
-            f"{_ONE_INTERCEPT}, added as (1 | g), or as (1 | a:b) for a group for each pair; "
-            f"it cannot fit ({written})"
+            f"{_INTERCEPTS}: (1 | g), (1 | a:b) for a group for each pair, or (1 | a/b) for b "
+            f"nested in a; it cannot fit ({written})"
         )
-    rest = [*(before[:-1] or [_Token("number", "1")]), *after]
-    return rest, tuple(token.text for token in names[::2])
+    ends = [*(at for at in range(1, len(names), 2) if names[at].text == "/"), len(names)]
+    return [tuple(token.text for token in names[:end:2]) for end in ends]
 
 
 def _grouping_spans(tokens: list[_Token]) -> Iterator[tuple[int, int]]:
@@ -135,7 +156,7 @@ def _grouping_spans(tokens: list[_Token]) -> Iterator[tuple[int, int]]:
             yield start, at
         elif token.text == "|" and not in_call:
             if not opened or at == opened[-1] + 1:
-                raise InputError(f"{_ONE_INTERCEPT}, written in brackets as (1 | g)")
+                raise InputError(f"{_INTERCEPTS}, written in brackets as (1 | g)")
             barred.add(opened[-1])
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
+from itertools import pairwise
 from math import nan
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +27,8 @@ _TIDY_COLUMNS = (
     "statistic",
     "p_value",
 )
+_KINDS = ("coefficient", "error", "model", "check")
+"""What `tidy` has in its first column, besides the effects."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,7 +40,8 @@ class Result:
     n_groups: int
     n_dropped: int
     coefficients: dict[str, Estimate]
-    effect: Component
+    effects: dict[str, Component]
+    """Each level's, outermost first."""
     error: Component
     notes: list[str]
     icc: Estimate
@@ -45,8 +49,14 @@ class Result:
     slopes: str
     intervals: str
     _formula: str | None
-    _group_means: Floats = field(compare=False)
+    _counts: list[int]
+    _group_means: list[Floats] = field(compare=False)
     _deviations: Floats = field(compare=False)
+
+    @property
+    def effect(self) -> Component:
+        """The outermost level's."""
+        return next(iter(self.effects.values()))
 
     def summary(self) -> str:
         """Each component's shape and moments, the coefficients, the checks and the notes."""
@@ -78,12 +88,13 @@ class Result:
                 "checks": {name: asdict(test) for name, test in self.checks.items()},
                 "slopes": self.slopes,
                 "intervals": self.intervals,
+                "effects": {name: _component_record(x) for name, x in self.effects.items()},
             }
         )
 
     def plot(self) -> Figure:
         """Skewness and kurtosis with intervals, beside the group means and the residuals."""
-        samples = {"effect": self._group_means, "error": self._deviations}
+        samples = [*self._group_means, self._deviations]
         return plot_shapes(self._heading(), self._components(), samples)
 
     def __repr__(self) -> str:
@@ -93,19 +104,29 @@ class Result:
         return layout.as_html(self._report())
 
     def _components(self) -> dict[str, Component]:
-        return {"effect": self.effect, "error": self.error}
+        if len(self.effects) == 1:
+            return {"effect": self.effect, "error": self.error}
+        effects = {f"{x} effect" if x in _KINDS else x: each for x, each in self.effects.items()}
+        return {**effects, "error": self.error}
 
     def _heading(self) -> str:
         slopes = "GLS slopes" if self.slopes == "gls" else "slopes within groups"
-        counts = f"{self.n_obs:,} rows in {self.n_groups:,} groups; {self.method} method; {slopes}"
+        levels = zip(self._counts, self.effects, strict=True)
+        nested = [f"{count:,} groups of {name}" for count, name in levels]
+        groups = ", in ".join(reversed(nested)) if nested[1:] else f"{self.n_groups:,} groups"
+        counts = f"{self.n_obs:,} rows in {groups}; {self.method} method; {slopes}"
         return f"{' '.join(self._formula.split())}\n{counts}" if self._formula else counts
 
     def _report(self) -> layout.Report:
+        names = ["", *self._components()]  # in a table, a level goes by what it adds to its parent
+        short = [name.removeprefix(f"{outer}:") for outer, name in pairwise(names)]
+        labels = short if len(set(short)) == len(short) else names[1:]
+        components = dict(zip(labels, self._components().values(), strict=True))
         notes = "\n".join(["Notes", *(f"- {note}" for note in self.notes)])
         return [
             self._heading(),
-            summaries.shape_table(self._components()),
-            summaries.moment_table(self._components(), self.icc),
+            summaries.shape_table(components),
+            summaries.moment_table(components, self.icc),
             summaries.coefficient_table(self.coefficients),
             summaries.check_table(self.checks),
             *([notes] if self.notes else []),

@@ -36,7 +36,11 @@ def moment_table(components: Mapping[str, Component], icc: Estimate) -> Table:
         for name, component in components.items()
         for order, x in component.moments.items()
     ]
-    share = ("icc (effect's share)", *_figures(icc), f"{icc.n_groups:,}")
+    share = (
+        "icc (effect's share)" if len(components) == 2 else "icc (effects' share)",
+        *_figures(icc),
+        f"{icc.n_groups:,}",
+    )
     return Table([("Moments", *_FIGURES, "groups"), *rows, share])
 
 

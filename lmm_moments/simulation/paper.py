@@ -50,7 +50,7 @@ def simulate_paper(
     size_law, run = Sizes.of(sizes), Run(replications, seed, jobs, scheduler, progress)
     fits = (Options.checked((2, 3, 4), "efficient", "influence", intervals, "within"),)
     scenarios = {
-        (case, n): Scenario(Law.of(effect), Law.of(error), n, size_law, 2, fits)
+        (case, n): Scenario((Law.of(effect),), Law.of(error), n, (size_law,), 2, fits)
         for case, (effect, error) in CASES.items()
         for n in (50, 100)
     }

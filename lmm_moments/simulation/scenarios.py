@@ -1,9 +1,11 @@
 """One data-generating model, and the fits to its samples."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from math import inf, nan
+from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -18,6 +20,8 @@ from lmm_moments.simulation.laws import Law, Sizes
 
 INTERCEPT = 1.0
 CORRELATION = 0.8
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -37,10 +41,13 @@ Outcome = dict[str, Figures]
 class Scenario:
     """The paper's design: slopes 1, 2, ... on standard normal covariates correlated at 0.8."""
 
-    effect: Law
+    effects: tuple[Law, ...]
+    """One for each level, outermost first."""
     error: Law
     groups: int
-    sizes: Sizes
+    """At the outermost level."""
+    sizes: tuple[Sizes, ...]
+    """How many children a unit of each level has."""
     covariates: int
     fits: tuple[Options, ...]
     """One for each method. They differ in nothing else."""
@@ -51,26 +58,34 @@ class Scenario:
         return {
             "Intercept": INTERCEPT,
             **{f"x{j}": float(j) for j in range(1, self.covariates + 1)},
-            **{f"error{k}": self.error.moment(k) for k in orders},
-            **{f"effect{k}": self.effect.moment(k) for k in orders},
+            **{_moment_name(name, k): law.moment(k) for name, law in self._laws() for k in orders},
         }
 
     def true_ratios(self) -> dict[str, float]:
-        laws, variance = {"error": self.error, "effect": self.effect}, self.effect.moment(2)
-        total = variance + self.error.moment(2)
         shapes = {
-            f"{name}_{x}": value for name, law in laws.items() for x, value in law.shape().items()
+            f"{name}_{x}": value for name, law in self._laws() for x, value in law.shape().items()
         }
-        return {**shapes, "icc": variance / total if 0 < total < inf else nan}
+        shared = sum(law.moment(2) for law in self.effects)
+        total = shared + self.error.moment(2)
+        return {**shapes, "icc": shared / total if 0 < total < inf else nan}
 
     def draw(self, random: np.random.Generator) -> tuple[Floats, Floats, Indices]:
-        group = np.repeat(np.arange(self.groups), self.sizes.draw(self.groups, random))
-        shared = np.sqrt(CORRELATION) * random.standard_normal((len(group), 1))
+        counts, labels = [self.groups], np.empty((self.groups, 0), dtype=np.intp)
+        for sizes in self.sizes:
+            labels = np.column_stack([labels, np.arange(len(labels))])
+            labels = np.repeat(labels, sizes.draw(len(labels), random), axis=0)
+            counts.append(len(labels))
+        shared = np.sqrt(CORRELATION) * random.standard_normal((len(labels), 1))
         X = shared + np.sqrt(1 - CORRELATION) * random.standard_normal(
-            (len(group), self.covariates)
+            (len(labels), self.covariates)
         )
-        noise = self.effect.draw(self.groups, random)[group] + self.error.draw(len(group), random)
-        return INTERCEPT + X @ np.arange(1.0, self.covariates + 1) + noise, X, group
+        levels = zip(self.effects, counts, labels.T, strict=False)
+        noise = sum(law.draw(count, random)[unit] for law, count, unit in levels)
+        noise += self.error.draw(len(labels), random)
+        return INTERCEPT + X @ np.arange(1.0, self.covariates + 1) + noise, X, labels
+
+    def _laws(self) -> list[tuple[str, Law]]:
+        return _named(self.error, self.effects)
 
     def replicate(self, seeds: list[np.random.SeedSequence]) -> list[Outcome]:
         """A sample that cannot be fitted has no figures."""
@@ -87,11 +102,24 @@ class Scenario:
         return outcomes
 
 
+def _named(error: T, effects: Iterable[T]) -> list[tuple[str, T]]:
+    """The outermost level is the "effect", and those inside it "level2", "level3", ..."""
+    outermost, *inner = effects
+    return [
+        ("error", error),
+        ("effect", outermost),
+        *((f"level{n}", x) for n, x in enumerate(inner, 2)),
+    ]
+
+
+def _moment_name(component: str, order: int) -> str:
+    return f"{component}_{order}" if component[-1].isdigit() else f"{component}{order}"
+
+
 def _figures(fit: Result) -> Figures:
-    components = {"error": fit.error, "effect": fit.effect}
     estimates, tests = {**fit.coefficients, "icc": fit.icc}, {}
-    for name, each in components.items():
-        estimates |= {f"{name}{order}": moment for order, moment in each.moments.items()}
+    for name, each in _named(fit.error, fit.effects.values()):
+        estimates |= {_moment_name(name, order): moment for order, moment in each.moments.items()}
         estimates[f"{name}_skewness"] = each.skewness
         estimates[f"{name}_excess_kurtosis"] = each.excess_kurtosis
         tests[f"{name}_normality"] = each.normality.p_value

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from math import isnan, nan, sqrt
 from typing import TYPE_CHECKING, Any
@@ -78,6 +78,7 @@ def simulate(
             moved to mean zero.
         groups: The number of groups.
         sizes: A whole number, "poisson(5)", "4+poisson(5)", or a discrete SciPy distribution.
+            A list, outermost level first, gives a nested design; `effect` may then be a list too.
         methods: Each is fitted to the same samples.
         seed: It fixes every figure, whatever `jobs` and `scheduler` are.
         jobs: Local processes; -1 for one on each core.
@@ -92,14 +93,25 @@ def simulate(
         raise InputError("methods lists one method or more, such as ['efficient']")
     orders = Options.checked(orders, names[0], "influence", intervals, slopes).orders
     fits = tuple(Options.checked(orders, name, "influence", intervals, slopes) for name in names)
-    laws = Law.of(effect), Law.of(error)
-    scenario = Scenario(*laws, int(groups), Sizes.of(sizes), int(covariates), fits)
+    size_laws, effects = (
+        tuple(map(Sizes.of, _by_level(sizes))),
+        tuple(map(Law.of, _by_level(effect))),
+    )
+    if not size_laws or len(effects) not in (1, len(size_laws)):
+        raise InputError(
+            "give sizes for each level, and one effect for them all or one for each; "
+            f"got {len(size_laws)} and {len(effects)}"
+        )
+    for options in fits if len(size_laws) > 1 else ():
+        options.check_nested()
+    every = effects * (len(size_laws) // len(effects))
+    scenario = Scenario(every, Law.of(error), int(groups), size_laws, int(covariates), fits)
     (outcomes,) = Run(replications, seed, jobs, scheduler, progress).replicate([scenario])
     settings = {
-        "effect": scenario.effect.name,
+        "effect": " / ".join(law.name for law in effects),
         "error": scenario.error.name,
         "groups": scenario.groups,
-        "sizes": scenario.sizes.name,
+        "sizes": " groups of ".join(law.name for law in size_laws),
         "covariates": scenario.covariates,
         "replications": int(replications),
         "seed": int(seed),
@@ -114,6 +126,10 @@ def simulate(
     ]
     tests = [row for method in names for row in _rejection_rows(method, outcomes)]
     return Study(settings, rows, _report(settings, rows, tests), tests)
+
+
+def _by_level(value: Any) -> Sequence[Any]:
+    return value if isinstance(value, list | tuple) else [value]
 
 
 def performance_rows(

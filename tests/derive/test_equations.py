@@ -196,6 +196,7 @@ def test_latex_compiles_within_the_margins(tmp_path, program):
         estimating_equation(G(12)).to_latex(),
         estimating_equation(G(32)).to_latex(short=True),
         estimating_equation(B(12), "first_step").to_latex(short=True),
+        estimating_equation(B(6), "unbiased").to_latex(steps=True),
         sympy.latex(derive.family(G(5))),
         sympy.latex(derive.verify("E[f(2,2)^2] = l gamma_eps(2)")),
     ]

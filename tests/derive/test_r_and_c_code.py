@@ -18,7 +18,7 @@ def samples():
     for sizes, spread in (
         (unbalanced, 1),
         (unbalanced, 1e6),
-        ([32] * 20, 1),
+        ([32] * 40, 1),
         ([100_000], 1e3),
         ([1, 2, 3], 1),
     ):
@@ -27,7 +27,7 @@ def samples():
         yield effects[groups] + random.exponential(size=len(groups)), groups
 
 
-@pytest.fixture(params=["efficient", "first_step", "cox_hall"])
+@pytest.fixture(params=["efficient", "first_step", "cox_hall", "unbiased"])
 def method(request):
     return request.param
 

@@ -14,8 +14,7 @@ from typer.testing import CliRunner
 from derive.codegen.sources import PRINTERS
 from derive.solve.methods import METHODS
 from lmm_moments.cli import app, generate
-from lmm_moments.cli.options import Method
-from lmm_moments.estimation.options import METHODS as FIT_METHODS
+from lmm_moments.generated import Method
 from tests.oracles import load
 
 TRUE, FALSE = "E[S(1)] = 0", "E[S(2)] = l gamma_b(2)"
@@ -108,6 +107,18 @@ def test_fit_takes_the_kind_of_slopes_and_of_intervals():
     assert skewness["conf_low"] + skewness["conf_high"] == pytest.approx(2 * skewness["value"])
 
 
+def test_the_unbiased_method_and_nested_designs():
+    assert "proved symbolically for every n" in " ".join(
+        run("derive", 24, "--method", "unbiased").stdout.split()
+    )
+    assert "over_groups" in run("generate", "--method", "unbiased", "--language", "c").stdout
+    assert "unbiased method" in run("fit", "--example", "--method", "unbiased").stdout
+    design = "--sizes", 4, "--sizes", 5, "--effect", "normal", "--effect", "gamma", "--groups", 20
+    text = run("simulate", *design, "--method", "unbiased", "--replications", 9).stdout
+    assert "20 groups of 4 groups of 5 rows" in text
+    assert "level2_skewness" in text
+
+
 def test_simulate():
     arguments = "simulate", "--effect", "gamma", "--groups", 20, "--sizes", 5, "--replications", 9
     text = run(*arguments, "--method", "cox_hall", "--method", "efficient").stdout
@@ -164,6 +175,10 @@ def test_a_study_shows_progress_on_a_terminal_and_stops_cleanly_on_ctrl_c():
         ("derive", "gamma_b(2)^2"),
         ("derive", 4, "--method", "cox_hall", "--variance"),
         ("derive", 20, "--steps"),
+        ("derive", 4, "--method", "unbiased", "--variance"),
+        ("derive", "gamma_b(2)*gamma_eps(2)", "--method", "unbiased"),
+        ("simulate", "--sizes", 3, "--sizes", 3, "--method", "first_step"),
+        ("simulate", "--effect", "t8", "--effect", "gamma"),
         ("derive", "kappa_eps(4)", "--short"),
         ("derive", 4, "--short", "--format", "json"),
         ("verify",),
@@ -187,5 +202,5 @@ def test_bad_input_exits_2_with_a_message_and_no_result(arguments):
 
 
 def test_the_command_line_offers_every_method_and_language():
-    assert list(Method) == list(FIT_METHODS) == list(METHODS)
+    assert list(Method) == list(METHODS)
     assert list(generate.Language) == list(PRINTERS)

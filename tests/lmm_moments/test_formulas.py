@@ -75,13 +75,11 @@ def test_formulaic_features_work(frame, terms, count):
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("y ~ x + (x | g)", "one random intercept"),
-        ("y ~ x + (1 + x | g)", "one random intercept"),
-        ("y ~ x + (1 || g)", "one random intercept"),
-        ("y ~ (1 | g) + (1 | kind)", "one random intercept"),
-        ("y ~ x + (1 | kind/g)", "one random intercept"),
-        ("y ~ x * (1 | g)", "one random intercept"),
-        ("y ~ x | g", "one random intercept"),
+        ("y ~ x + (x | g)", "random intercepts only"),
+        ("y ~ x + (1 + x | g)", "random intercepts only"),
+        ("y ~ x + (1 || g)", "random intercepts only"),
+        ("y ~ x * (1 | g)", "random intercepts only"),
+        ("y ~ x | g", "random intercepts only"),
         ("y ~ x", "name the groups"),
         ("y ~ 0 + x + (1 | g)", "needs its intercept"),
         ("y ~ (1 | g) + x - 1", "needs its intercept"),

@@ -75,6 +75,19 @@ def test_a_study_takes_the_fits_options_and_reports_shapes_and_tests():
     assert rejected.pop("effect_normality") > 0.9 > 0.1 > max(rejected.values())
 
 
+def test_a_nested_study_shows_the_bias_that_the_unbiased_method_removes():
+    methods = ["efficient", "unbiased"]
+    study = simulate(["normal", "gamma"], groups=5, sizes=[4, 5], methods=methods, replications=600)
+    rows = study.tidy().set_index(["method", "quantity"])
+    z = (rows["mean"] - rows.true) / rows.mean_mcse
+    assert rows.true["unbiased"][["effect3", "level2_3"]].tolist() == pytest.approx([0, 0.25])
+    assert (
+        z["unbiased"][["effect2", "level2_2", "error2"]].abs().max()
+        < 3
+        < -z["efficient", "effect2"]
+    )
+
+
 def test_performance_and_its_monte_carlo_errors():
     estimates = np.random.default_rng(0).normal(1, 2, 40_000)
     found = Performance.of(0, np.column_stack([estimates, estimates - 2, estimates + 2]))

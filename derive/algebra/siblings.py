@@ -1,0 +1,41 @@
+"""Hooks over the `l` children of a unit, where a child may be a group, or a group of groups.
+
+A child's `P_r` is unbiased for its location to the power r; a row's is its own r-th power. `Q_j`
+is the mean product of the `P_1` of j distinct children, and `u_j` the same without this child. So
+the hook `U[r,1,...,1]` with j ones is the children's mean of `P_r u_j`.
+"""
+
+from math import factorial
+
+from derive.algebra.coefficients import L, falling
+from derive.algebra.polynomial import ONE, SIZE, Polynomial
+from derive.algebra.short import Form, Hooks
+
+
+def share_form(hooks: Hooks, degree: int) -> Form:
+    """One child's share: its mean over the children is the combination of hooks."""
+    steps = {
+        ("u", j): (SIZE * _atom("Q", j) - _atom("P", 1) * _atom("u", j - 1) * j) * (SIZE - j) ** -1
+        for j in range(1, max(hooks) + 1)
+    }
+    terms = (_atom("P", degree - j) * _atom("u", j) * weight for j, weight in hooks.items())
+    return Form(Polynomial.sum(terms), steps)
+
+
+def share_variance(hooks: Hooks, degree: int) -> Polynomial:
+    """A child's part in the variance of the sum of the shares, if its `P_r` are uncorrelated.
+
+    They have mean zero and variances `V_r`, and `W_1` is the children's mean `V_1`. The hooks are
+    then uncorrelated too, and each repeats a product once for each order of its ones.
+    """
+
+    def term(j: int) -> Polynomial:
+        repeats = factorial(degree if j == degree - 1 else j)
+        others = _atom("W", 1) ** j * Polynomial.ratio(falling(L - 1, j)) ** -1
+        return _atom("V", degree - j) * others * (hooks[j] ** 2 * repeats)
+
+    return Polynomial.sum(map(term, hooks))
+
+
+def _atom(name: str, index: int) -> Polynomial:
+    return Polynomial.product(name, index) if index else ONE

@@ -1,0 +1,46 @@
+"""The routines that a fit needs for the levels above the groups."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from math import comb
+
+from derive.algebra.moments import moments
+from derive.algebra.polynomial import Polynomial
+from derive.algebra.short import hooks_of, short_form, taylor
+from derive.algebra.siblings import share_form, share_variance
+from derive.codegen.plans import SHARE_PARAMETERS, formula, share_routine
+from derive.codegen.routines import Routine, routine
+from derive.solve.derivation import moment_equation
+from derive.solve.targets import MOMENT_OF
+
+
+def routines(order: int) -> Iterator[Routine]:
+    yield share_routine(f"share_{order}", moment_equation("error", order, "efficient"))
+    for component in MOMENT_OF:
+        pairs = moment_equation(component, order, "cox_hall")
+        yield share_routine(f"{component}_pair_share_{order}", pairs)
+        _, derivative, *_ = taylor(hooks_of(pairs.weights), order)
+        if derivative:
+            doc = f"The derivative of {component}_pair_share_{order} as every child moves."
+            form = share_form(derivative, order - 1)
+            yield routine(f"{component}_pair_slope_{order}", doc, SHARE_PARAMETERS, form)
+    raw = short_form({(order,): Fraction(1)}).at_the_mean()
+    yield routine(f"raw_moment_{order}", f"{formula(raw)}. That is U[{order}].", ("unit",), raw)
+    cross = Polynomial.sum(
+        moments("gamma_b", r) * moments("gamma_eps", order - r) * comb(order, r)
+        for r in range(order)
+    )
+    doc = f"What E(b + eps)^{order} holds besides E b^{order}."
+    yield routine(f"rest_of_sum_{order}", doc, ("error", "effect"), cross)
+
+
+def null_variance(order: int) -> Routine:
+    """With Hermite polynomials for the `P_r`, the shares are the score that tests normality."""
+    hooks = hooks_of(moment_equation("error", order, "efficient").weights)
+    doc = (
+        f"A child's part in the variance of the sum of share_{order}, less its normal value. V[r] "
+        "is the child's effect_null_variance_r, and W[1] the mean V[1] of its parent's children."
+    )
+    return routine(
+        f"share_null_variance_{order}", doc, ("size", "V", "W"), share_variance(hooks, order)
+    )

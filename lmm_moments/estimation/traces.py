@@ -1,0 +1,122 @@
+"""What fitting the slopes does to the variances, exactly, as in Henderson's method 3.
+
+Each order-2 estimate is a quadratic form `B(e, e)` in the residuals `e = u - X H u`, where `H u` is
+the error of the slopes. Let `V` be the covariance of `u` from one component of variance 1, and
+`C = H V H'`. That component then adds `sum_j B(X_j, (X C - 2 V H')_j)` to the estimate's mean.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmm_moments.estimation.groups import Centred
+from lmm_moments.estimation.kernels import kernel_for
+from lmm_moments.estimation.linearized import Linearized
+from lmm_moments.estimation.regression import Regression
+from lmm_moments.estimation.tiers import Tier, sum_by
+from lmm_moments.generated.units import Unit, mean_product_2
+from lmm_moments.samples import Floats
+
+_NOTHING_LEFT = 1e-9
+
+
+@dataclass(frozen=True)
+class _Columns:
+    """A value for each row and covariate: `within @` the centred covariates, plus `means`."""
+
+    within: Floats
+    means: Floats
+    """Covariate by group."""
+
+
+def expectations(data: Centred, regression: Regression) -> Floats:
+    """Row r holds the mean of the estimate for component r, as a multiple of each true variance."""
+    biases = [list(_forms(data, regression, each)) for each in _partners(regression)]
+    return np.eye(len(biases)) + np.transpose(biases)
+
+
+def corrected(variances: list[Linearized], means: Floats) -> list[Linearized]:
+    """An outer effect cannot reach an inner estimate, so the system is triangular."""
+    solved: list[Linearized] = []
+    for at, (variance, row) in enumerate(zip(variances, means.tolist(), strict=True)):
+        for weight, inner in zip(row, solved, strict=False):
+            variance -= weight * inner
+        solved.append((1 / row[at] if row[at] > _NOTHING_LEFT else np.nan) * variance)
+    return solved
+
+
+def _partners(regression: Regression) -> Iterator[_Columns]:
+    """`X C - 2 V H'` for each component, from the error outward."""
+    rows, means = _slope_errors(regression)
+    groups, factor = regression.stages[0].tier, regression.within.factor[:-1, :-1]
+    covariates = groups.offsets[:-1]
+    spread = means / groups.sizes
+    covariance = (rows @ factor.T) @ (factor @ rows.T) + spread @ means.T
+    yield _Columns(covariance - 2 * rows, covariance @ covariates - 2 * spread)
+    holder = np.arange(len(groups.sizes))
+    for stage in regression.stages:
+        sums = sum_by(holder, means, len(stage.tier.sizes))
+        covariance = sums @ sums.T
+        yield _Columns(covariance, covariance @ covariates - 2 * sums[:, holder])
+        holder = stage.tier.parents[holder]
+
+
+def _slope_errors(regression: Regression) -> tuple[Floats, Floats]:
+    """`H u`, as multipliers of the centred covariates' products with `u`, and of its means."""
+    whitening, groups = regression.within.whitening, regression.stages[0].tier
+    rows, means = whitening @ whitening.T, np.zeros((len(whitening), len(groups.sizes)))
+    holder, weights = np.arange(len(groups.sizes)), np.ones(len(groups.sizes))
+    for stage in regression.stages:
+        rows += stage.passed_on(rows)
+        means += stage.passed_on(means) + stage.whitening @ stage.basis[:, holder] * weights
+        if above := stage.tier.above:
+            holder = stage.tier.parents[holder]
+            weights = weights / above.sizes[holder]
+    return rows, means
+
+
+def _forms(data: Centred, regression: Regression, other: _Columns) -> Iterator[float]:
+    """`sum_j B(X_j, other_j)` for each component's estimate, from the error outward."""
+    products = np.concatenate(
+        [
+            np.einsum("vjg,vjg->g", x[:-1], np.tensordot(other.within, x[:-1], 1))
+            for x in data.blocks
+        ]
+    )
+    sizes = data.sizes[data.sizes > 1]
+    yield sizes @ _kernel("error", sizes, products[data.sizes > 1]) / sizes.sum()
+    means = other.means
+    for tier in (stage.tier for stage in regression.stages):
+        yield _among_siblings(tier, means, products)
+        if tier.above:
+            parents = tier.by_parent(means) / tier.above.sizes
+            products = tier.by_parent(_dot(tier.deviations[:-1], means - parents[:, tier.parents]))
+            means = parents
+
+
+def _among_siblings(tier: Tier, means: Floats, products: Floats) -> float:
+    """The error's kernel of the members' means, and what their `P_2` add to their squares."""
+    counts = tier.sizes > 1
+    family_sizes = np.bincount(tier.parents[counts], minlength=tier.n_parents).astype(np.float64)
+    counts &= family_sizes[tier.parents] > 1
+    if not counts.any():
+        return np.nan
+    parents = tier.parents[counts]
+    sizes = family_sizes[parents]
+    ours, theirs = (
+        x - sum_by(parents, x, tier.n_parents)[:, parents] / sizes
+        for x in (tier.deviations[:-1, counts], means[:, counts])
+    )
+    between = sizes * _kernel("error", sizes, _dot(ours, theirs))
+    return float(np.mean(between + _kernel("effect", tier.sizes[counts], products[counts])))
+
+
+def _kernel(component: str, sizes: Floats, products: Floats) -> Floats:
+    """The kernel of order 2 for units of mean zero, from their sums of products of deviations."""
+    unit = Unit(sizes, 0 * sizes, {2: products / sizes}, {})
+    return kernel_for(component, 2, "efficient").value(unit._replace(c={2: mean_product_2(unit)}))
+
+
+def _dot(first: Floats, second: Floats) -> Floats:
+    return np.einsum("vg,vg->g", first, second)

@@ -1,0 +1,131 @@
+"""The level above, against exact enumeration and against averages over distinct units."""
+
+from fractions import Fraction
+from itertools import combinations_with_replacement, product
+from math import comb, prod
+
+import numpy as np
+import pytest
+
+from lmm_moments import fit_arrays
+from tests.oracles import flatten, level_moment, location_power, moment
+
+LAWS = [
+    {-1: Fraction(2, 3), 2: Fraction(1, 3)},
+    {-2: Fraction(3, 5), 3: Fraction(2, 5)},
+    {-1: Fraction(3, 4), 3: Fraction(1, 4)},
+]
+
+
+def outcomes(shape, laws, location=0):
+    """Every tree of this shape with its probability. A number in a shape is a group's size."""
+    if isinstance(shape, int):
+        (law,) = laws
+        low, high = law
+        return [
+            ([location + x for x in rows], comb(shape, rows.count(low)) * prod(map(law.get, rows)))
+            for rows in combinations_with_replacement((low, high), shape)
+        ]
+    choices = [
+        [
+            (tree, chance * p)
+            for effect, p in laws[0].items()
+            for tree, chance in outcomes(child, laws[1:], location + effect)
+        ]
+        for child in shape
+    ]
+    return [([x for x, _ in each], prod(p for _, p in each)) for each in product(*choices)]
+
+
+def estimates(result, order):
+    return [each.moments[order].value for each in (*result.effects.values(), result.error)]
+
+
+@pytest.mark.parametrize(
+    ("shape", "order"), [([1, 2, 3], 2), ([3, 4, 3], 3), ([[2, 2], [2, 1]], 2)]
+)
+def test_a_fit_is_unbiased_at_every_level_over_all_outcomes(shape, order):
+    laws = LAWS if isinstance(shape[0], list) else LAWS[1:]
+    mean = 0
+    for tree, chance in outcomes(shape, laws, location=7):
+        rows, labels = flatten(tree)
+        result = fit_arrays(rows, None, labels, [order], method="unbiased", intervals="wald")
+        mean += float(chance) * np.array(estimates(result, order))
+    assert mean == pytest.approx([moment(law, order) for law in laws], rel=1e-12)
+
+
+def test_order_4_is_unbiased_over_all_outcomes_of_four_groups():
+    mean = sum(p * level_moment([tree], 4) for tree, p in outcomes([4, 4, 4, 5], LAWS[1:], 7))
+    assert mean == moment(LAWS[1], 4)
+
+
+@pytest.mark.parametrize("order", [3, 4])
+def test_an_outermost_units_powers_are_unbiased_over_all_outcomes(order):
+    # With the test above, which treats the units as independent, this covers three levels.
+    every = outcomes([1, 2, 3, 2], LAWS[1:], location=7)
+    assert sum(p * location_power(tree, order) for tree, p in every) == 7**order
+
+
+def random_tree(random, counts, location):
+    if not counts:
+        return location
+    size = random.choice(counts[0])
+    return [random_tree(random, counts[1:], location + random.exponential()) for _ in range(size)]
+
+
+@pytest.mark.parametrize(
+    ("order", "depth"), [(2, 4), (3, 4), (4, 3), (5, 3), (6, 2), (8, 2), (8, 3)]
+)
+def test_floats_agree_with_averages_over_distinct_units(order, depth):
+    random = np.random.default_rng(order)
+    counts = [[order + 2], *[[order - 1, *[order + 1] * 8, order + 2]] * (depth - 1)]
+    tree = random_tree(random, counts, 1e9)
+    parents, exact = [tree], []
+    for _ in range(depth):
+        exact.append(level_moment(parents, order))
+        parents = [child for parent in parents for child in parent]
+    rows, labels = flatten(tree)
+    shuffled = random.permutation(len(rows))
+    result = fit_arrays(rows[shuffled], None, labels[shuffled], [order], method="unbiased")
+    assert estimates(result, order) == pytest.approx(exact, rel=1e-9)
+    efficient = fit_arrays(rows, None, labels, [order])
+    assert estimates(efficient, order)[1:] == pytest.approx(exact[1:], rel=1e-9)
+
+
+@pytest.mark.parametrize("depth", [2, 3, 4])
+def test_variances_are_exactly_unbiased_with_covariates_at_every_level(depth):
+    # An estimate is a quadratic form, so its mean is its sum over the indicators of the units.
+    random = np.random.default_rng(depth)
+    _, labels = flatten(random_tree(random, [[5], *[[1, 2, 2, 3, 3]] * (depth - 1)], 0))
+    units = [
+        np.unique(labels[:, : at + 1], axis=0, return_inverse=True)[1].ravel()
+        for at in range(depth - 1)
+    ]
+    units.append(np.arange(len(labels)))
+    X = np.cumsum([random.normal(size=unit.max() + 1)[unit] for unit in units], axis=0).T
+    X = np.column_stack([X[:, -1] ** 2, X])
+    means = [
+        sum(
+            np.array(estimates(fit_arrays(unit == each, X, labels, [2], method="unbiased"), 2))
+            for each in range(unit.max() + 1)
+        )
+        for unit in units
+    ]
+    np.testing.assert_allclose(means, np.eye(depth), atol=1e-10)
+
+
+def test_a_balanced_design_gives_the_anova_variances():
+    y = np.random.default_rng(0).normal(size=(6, 3, 4)).cumsum(axis=1)
+    labels = np.indices(y.shape).reshape(3, -1)[:2].T
+    error = y.var(axis=2, ddof=1).mean()
+    inner, outer = y.mean(axis=2).var(axis=1, ddof=1).mean(), y.mean(axis=(1, 2)).var(ddof=1)
+    found = estimates(fit_arrays(y.ravel(), None, labels, method="unbiased"), 2)
+    assert found == pytest.approx([outer - inner / 3, inner - error / 4, error])
+
+
+def test_a_note_on_few_groups_points_to_it():
+    rows, labels = flatten(random_tree(np.random.default_rng(0), [[3], [5]], 0))
+    assert any("the method unbiased" in note for note in fit_arrays(rows, None, labels).notes)
+    result = fit_arrays(rows, None, labels, method="unbiased")
+    assert np.isnan(result.effect.moments[4].value)
+    assert any("no order 4" in note for note in result.notes)
