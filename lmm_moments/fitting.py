@@ -88,8 +88,8 @@ def estimate(sample: Sample, options: Options, formula: str | None = None) -> Re
     corrects = options.method == Method.unbiased and sample.names
     traces = expectations(data, regression) if corrects else None
     residuals = summarize(data, regression, options.highest_moment)
-    moments = Moments(residuals, options.method)
-    estimator = Estimator(regression, moments, options, traces)
+    moments = Moments(residuals, options.method, traces)
+    estimator = Estimator(regression, moments, options)
     levels = zip(sample.levels, range(moments.top, ERROR, -1), strict=True)
     result = Result(
         method=options.method,

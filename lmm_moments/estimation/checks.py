@@ -41,7 +41,10 @@ def _size(stage: Stage, groups: Level) -> Test:
         return _UNSUPPORTED
     terms = unexplained * groups.centred_means(0)
     total = float(terms.sum())
-    return two_sided(_z(Linearized(total, groups.net_of_fitting(terms, unexplained)), len(sizes)))
+    # If few groups differ in size, a skewed effect makes the robust error alone too often too small.
+    pooled = sqrt(unexplained @ unexplained * np.mean(groups.centred_means(0) ** 2))
+    robust = Linearized(total, groups.net_of_fitting(terms, unexplained)).std_error(len(sizes))
+    return two_sided(total / max(robust, pooled) if robust > 0 else nan)
 
 
 def _spread(groups: Level) -> Test:

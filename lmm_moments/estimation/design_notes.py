@@ -16,7 +16,7 @@ FEW_GROUPS = 50
 def design_notes(regression: Regression, moments: Moments, options: Options) -> Iterator[str]:
     if options.slopes == "within":
         yield from _on_levels_of_slopes(regression)
-        yield from _on_weak_slopes(regression)
+        yield from _on_weak_slopes(regression, options)
     yield from _on_degrees_of_freedom(regression, options)
     orders = sorted({*options.orders, 3, 4})
     for component in reversed(range(moments.top + 1)):
@@ -35,7 +35,7 @@ def _on_levels_of_slopes(regression: Regression) -> Iterator[str]:
         )
 
 
-def _on_weak_slopes(regression: Regression) -> Iterator[str]:
+def _on_weak_slopes(regression: Regression, options: Options) -> Iterator[str]:
     """Compare the variance that a slope's error adds to the units further out with their noise."""
     within, stages = regression.within, regression.stages
     sources = [(np.flatnonzero(within.independent), within.whitening, regression.n_rows)]
@@ -47,7 +47,7 @@ def _on_weak_slopes(regression: Regression) -> Iterator[str]:
         weak += columns[(added > 0.1) & (added * count > 20)].tolist()
     if weak:
         remedy = "slopes='gls' (--slopes gls) uses the group means too"
-        if len(stages) > 1:
+        if len(stages) > 1 or options.method == Method.unbiased:
             remedy = "consider using the covariate's group mean instead"
         yield (
             "Almost no variation within groups, beyond earlier covariates: "
@@ -104,6 +104,13 @@ def _on_few_groups(moments: Moments, orders: list[int]) -> Iterator[str]:
     top = moments.level(moments.top)
     total, used = len(top.sizes), {k: top.count(moments.min_size(moments.top, k)) for k in orders}
     if not (few := [k for k, n in used.items() if 0 < n < FEW_GROUPS]):
+        inner = ((moments.n_independent(at, k), k) for at in range(moments.top) for k in orders)
+        fewest, order = min((each for each in inner if each[0]), default=(FEW_GROUPS, 0))
+        if fewest < FEW_GROUPS:
+            yield (
+                f"At order {order}, an inner level or the error rests on only "
+                f"{counted(fewest, 'outermost group')}: too few to trust its intervals."
+            )
         return
     noun = "group" if moments.top == 1 else "outermost group"
     count = counted(total, noun)

@@ -1,7 +1,8 @@
 """Attach standard errors and intervals to the estimates, and put them back in the data's units."""
 
 from dataclasses import replace
-from math import inf, ldexp, nan
+from math import frexp, ldexp, nan
+from sys import float_info
 
 import numpy as np
 
@@ -12,23 +13,17 @@ from lmm_moments.estimation.moments import ERROR, Moments
 from lmm_moments.estimation.normality import NORMAL_KURTOSIS, normality
 from lmm_moments.estimation.options import Options
 from lmm_moments.estimation.regression import Regression
-from lmm_moments.estimation.traces import corrected
 from lmm_moments.results.records import Component, Estimate, Share
-from lmm_moments.samples import Floats
 
 _NORMAL_SHAPES = {3: 0, 4: NORMAL_KURTOSIS}
 
 
 class Estimator:
-    """The figures that a result reports. With `traces`, the variances allow for the slopes."""
+    """The figures that a result reports."""
 
-    def __init__(
-        self, regression: Regression, moments: Moments, options: Options, traces: Floats | None
-    ) -> None:
+    def __init__(self, regression: Regression, moments: Moments, options: Options) -> None:
         self._regression, self._moments, self._options = regression, moments, options
         self._limits = Limits(regression, moments) if options.variance == "asymptotic" else None
-        variances = [moments.moment(each, 2) for each in range(moments.top + 1)]
-        self._variances = variances if traces is None else corrected(variances, traces)
 
     def coefficients(self) -> dict[str, Estimate]:
         regression, influence = self._regression, self._moments.residuals.fit_influence
@@ -49,23 +44,23 @@ class Estimator:
             {order: self._moment(component, order) for order in self._options.orders},
             skewness=self._shape(component, 3),
             excess_kurtosis=self._shape(component, 4),
-            normality=normality(self._moments.residuals, component),
+            normality=normality(self._moments, component),
         )
 
     def icc(self) -> Estimate:
         """Worked out as the total variance over the error's, whose log is nearer to normal."""
         moments = self._moments
-        parts = [self._part(at, variance, 2, 2) for at, variance in enumerate(self._variances)]
+        parts = [self._part(at, variance, 2, 2) for at, variance in enumerate(moments.variances)]
         n_groups = moments.n_groups(moments.top, 2)
-        if not sum(variance.value for variance in self._variances) > 0:
+        if not sum(variance.value for variance in moments.variances) > 0:
             return Estimate(nan, nan, n_groups)
-        if not self._variances[ERROR].value > 0:
+        if not moments.variances[ERROR].value > 0:
             return Estimate(1.0, 0.0, n_groups)
         return Share.from_log_ratio(estimate_of(_log_ratio, parts, n_groups, MOMENT_REACH[2]))
 
     def _moment(self, component: int, order: int) -> Estimate:
         moments = self._moments
-        moment = self._variances[component] if order == 2 else moments.moment(component, order)
+        moment = moments.variances[component] if order == 2 else moments.moment(component, order)
         parts, reach = [self._part(component, moment, order, order)], MOMENT_REACH[min(order, 4)]
         found = estimate_of(lambda x: x, parts, moments.n_independent(component, order), reach)
         error = self._limits.moment_error(component, order) if self._limits else found.std_error
@@ -107,7 +102,7 @@ def _log_ratio(error: Linearized, *effects: Linearized) -> Linearized:
 
 
 def _scaled(value: float, exponent: int) -> float:
-    try:
-        return ldexp(value, exponent)
-    except OverflowError:
-        return value * inf
+    """NaN if a float cannot hold it."""
+    if value and not float_info.min_exp <= frexp(value)[1] + exponent <= float_info.max_exp:
+        return nan
+    return ldexp(value, exponent)

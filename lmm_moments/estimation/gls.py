@@ -8,7 +8,8 @@ from lmm_moments.estimation.elimination import eliminate
 from lmm_moments.estimation.regression import Regression
 from lmm_moments.samples import Floats
 
-_ROUNDS = 3
+_MAX_ROUNDS = 200
+_SETTLED = 1e-7
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,16 @@ class Generalized(Regression):
 
 
 def generalize(regression: Regression) -> Regression:
-    """Start from ordinary least squares, and reweight by the ratio of the two variances."""
+    """Start from ordinary least squares, and reweight by the variances' ratio until it settles."""
     if not regression.within.lengths[-1]:
         return regression  # with no error, the slopes within groups are exact
     sizes = regression.top.tier.sizes
     fit = _weighted(regression, sizes)
-    for _ in range(_ROUNDS):
-        fit = _weighted(regression, 1 / (1 / sizes + _variance_ratio(fit, sizes)))
+    for _ in range(_MAX_ROUNDS):
+        weights = 1 / (1 / sizes + _variance_ratio(fit, sizes))
+        if abs(weights[-1] - fit.weights[-1]) <= _SETTLED * weights[-1]:
+            break
+        fit = _weighted(regression, weights)
     return fit
 
 

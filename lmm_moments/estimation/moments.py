@@ -1,5 +1,7 @@
 """Which estimator each component gets under each method, and what it rests on."""
 
+from functools import cached_property
+
 import numpy as np
 
 from lmm_moments.estimation.families import Families
@@ -9,8 +11,10 @@ from lmm_moments.estimation.linearized import Linearized
 from lmm_moments.estimation.pairs import Pairs
 from lmm_moments.estimation.residuals import Residuals
 from lmm_moments.estimation.tails import Tails
+from lmm_moments.estimation.traces import corrected
 from lmm_moments.estimation.units import rescaled
 from lmm_moments.generated import Method
+from lmm_moments.samples import Floats
 
 ERROR = 0
 
@@ -22,11 +26,13 @@ class Moments:
     """The moment estimates of one sample, in the residuals' units, each made on first use.
 
     The components are numbered outward: `ERROR`, then the groups' effect, and so on up to `top`.
+    `traces` are what the slopes do to the variances, if that is to be corrected.
     """
 
-    def __init__(self, residuals: Residuals, method: str) -> None:
+    def __init__(self, residuals: Residuals, method: str, traces: Floats | None = None) -> None:
         self.residuals, self.method, self.top = residuals, method, len(residuals.levels)
         self._pairs = Pairs(residuals.levels)
+        self._traces = traces
         self._tails: dict[tuple[int, int], Tails] = {}
 
     def level(self, component: int) -> Level:
@@ -79,11 +85,24 @@ class Moments:
             return families.moment(order, min_size, level.slope_term)
         return level.average(self.kernel(component, order), min_size)
 
+    @cached_property
+    def variances(self) -> list[Linearized]:
+        """Each component's, as a result reports it."""
+        variances = [self.moment(each, 2) for each in range(self.top + 1)]
+        return variances if self._traces is None else corrected(variances, self._traces)
+
     def variance(self, component: int, min_size: int = 0) -> Linearized | None:
-        """The component's variance, if it is positive."""
+        """The component's variance without any correction, if it is positive with one too."""
         variance = self.moment(component, 2, min_size)
-        further_in = np.nansum([abs(self.moment(each, 2).value) for each in range(component)])
-        return variance if variance.value > _CANCELLED * further_in else None
+        # Between its levels, cox_hall takes differences of figures that hold every effect.
+        others = (
+            self.variances
+            if self.method == Method.cox_hall and component
+            else self.variances[:component]
+        )
+        floor = _CANCELLED * np.nansum([abs(each.value) for each in others])
+        shown = self._traces is None or self.variances[component].value > floor
+        return variance if variance.value > floor and shown else None
 
     def rounding_error(self, component: int, order: int) -> float:
         """How far the estimate moves when it is worked out in other units, three times smaller."""

@@ -11,7 +11,6 @@ import numpy as np
 
 from lmm_moments.estimation.kernels import check_kernel
 from lmm_moments.estimation.moments import ERROR, Moments
-from lmm_moments.estimation.residuals import Residuals
 from lmm_moments.generated import Method
 from lmm_moments.generated import normality as generated
 from lmm_moments.generated.units import Unit
@@ -24,9 +23,11 @@ MIN_OUTERMOST, MIN_INNER = 5, 12
 """No test is given with fewer outermost units for their effect, or fewer draws of another part."""
 
 
-def normality(residuals: Residuals, component: int) -> Normality:
-    moments = Moments(residuals, Method.efficient)
-    skewness, kurtosis = (_z(moments, component, order) for order in (3, 4))
+def normality(fitted: Moments, component: int) -> Normality:
+    """The statistics are the same under every method."""
+    moments = Moments(fitted.residuals, Method.efficient)
+    absent = fitted.method == Method.unbiased and not fitted.variance(component)
+    skewness, kurtosis = (nan if absent else _z(moments, component, order) for order in (3, 4))
     joint = skewness**2 + kurtosis**2
     return Normality(joint, exp(-joint / 2), two_sided(skewness), two_sided(kurtosis))
 

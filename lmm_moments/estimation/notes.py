@@ -32,8 +32,8 @@ _ON_FAILURE = {
     "then those of a mixture, with a larger kurtosis; the effect's moments hold, as they need no "
     "common error variance. Try another scale for the response, such as its log.",
     "spread_with_effect": "The error's variance moves with the effect (check spread_with_effect). "
-    "The error's figures are then those of a mixture; the effect's moments hold, but only with the "
-    "efficient method. Try another scale for the response, such as its log.",
+    "The error's figures are then those of a mixture; the effect's moments hold, unless the method "
+    "is first_step or cox_hall. Try another scale for the response, such as its log.",
     "slopes": "Slopes between groups differ from those within (check slopes). Slopes within "
     "groups and the error's figures from them hold, but the effect takes up the difference, and "
     "GLS slopes are biased. Try adding the covariates' group means to the formula.",
@@ -54,6 +54,7 @@ def notes(result: Result, regression: Regression, moments: Moments, options: Opt
         *_on_variances(moments, components),
         *_on_tests(moments, components),
         *_on_tails(components, options),
+        *_on_range(moments, components),
         *_on_rounding(moments, components, options),
     ]
 
@@ -81,12 +82,12 @@ def _on_standard_errors(
 
 def _on_variances(moments: Moments, components: Named) -> Iterator[str]:
     for at, (name, component) in reversed(list(enumerate(components))):
-        variance = moments.moment(at, 2)
+        variance = moments.variances[at]
         negative = [k for k, x in component.moments.items() if k % 2 == 0 and x.value < 0]
         if isnan(variance.value):
             continue
         if not moments.variance(at):
-            if 2 in component.moments and component.moments[2].value > 0 > variance.value:
+            if variance.value > 0 > moments.moment(at, 2).value:
                 yield (
                     f"The {name}'s variance is positive only once it is corrected for the slopes, "
                     "so it has no skewness or kurtosis."
@@ -150,6 +151,20 @@ def _on_tails(components: Named, options: Options) -> Iterator[str]:
         yield (
             f"Very heavy-tailed: the {' and the '.join(heavy)}. A few values decide the higher "
             "moments, and even the extended intervals may then cover far less than they claim."
+        )
+
+
+def _on_range(moments: Moments, components: Named) -> Iterator[str]:
+    lost = {
+        order
+        for at, (_, component) in enumerate(components)
+        for order, estimate in component.moments.items()
+        if order > 2 and isnan(estimate.value) and not isnan(moments.moment(at, order).value)
+    }
+    if lost:
+        yield (
+            f"A moment of order {listed(map(str, sorted(lost)))} is too large or too small for a "
+            "float; give the response in other units."
         )
 
 

@@ -126,7 +126,10 @@ def _numbered(labels: Sequence[Any]) -> tuple[NDArray[Any], Mask]:
     try:
         codes = np.array([numbers.setdefault(label, len(numbers)) for label in labels], np.intp)
     except TypeError:
-        raise InputError("groups must hold one label, such as a number, for each row") from None
+        raise InputError(
+            "groups must hold one label, such as a number, for each row; for nested groups, give a "
+            "column for each level, as numpy.column_stack([a, b]) does"
+        ) from None
     return codes, np.array(list(map(_is_missing, numbers)), dtype=bool)[codes]
 
 

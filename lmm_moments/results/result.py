@@ -115,6 +115,8 @@ class Result:
         nested = [f"{count:,} groups of {name}" for count, name in levels]
         groups = ", in ".join(reversed(nested)) if nested[1:] else f"{self.n_groups:,} groups"
         counts = f"{self.n_obs:,} rows in {groups}; {self.method} method; {slopes}"
+        if self.intervals == "wald":
+            counts += "; Wald intervals"
         return f"{' '.join(self._formula.split())}\n{counts}" if self._formula else counts
 
     def _report(self) -> layout.Report:

@@ -54,7 +54,7 @@ def check_table(checks: Mapping[str, Test]) -> Table:
         (f"{name}: {_QUESTIONS[name]}", number(test.statistic, 3), _p(test.p_value))
         for name, test in checks.items()
     ]
-    return Table([("Checks of the model", "statistic", "p if not"), *rows])
+    return Table([("Checks of the model", "statistic", "p-value"), *rows])
 
 
 def _figures(estimate: Estimate, digits: int = 4) -> tuple[str, str, str]:

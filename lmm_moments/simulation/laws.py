@@ -81,7 +81,7 @@ class Sizes:
             raise InputError(f"sizes reads like '6', 'poisson(5)' or '4+poisson(5)'; got {sizes!r}")
         fixed, least, mean = match.groups()
         if fixed and int(fixed) < 2:
-            raise InputError(f"groups need 2 rows or more; sizes is {fixed}")
+            raise InputError(f"groups need 2 members or more; sizes is {fixed}")
         return cls(match[0], int(fixed or least or 0), mean and stats.poisson(float(mean)))
 
     def draw(self, count: int, random: np.random.Generator) -> Indices:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lmm_moments.errors import InputError
+from lmm_moments.errors import InputError, listed
 from lmm_moments.estimation.options import Options
 from lmm_moments.results import layout
 from lmm_moments.results.export import strict
@@ -180,11 +180,17 @@ def _report(
         "In brackets: the Monte Carlo standard error, in units of the last digit shown. "
         "Coverage is that of the 95% interval. Kurtosis is in excess of 3."
     )
-    fewest = min(row["replications"] for row in rows)
-    if fewest < settings["replications"]:
+    short = {
+        x["quantity"]: x["replications"]
+        for x in rows
+        if x["replications"] < settings["replications"]
+    }
+    if short:
         legend += (
-            f" Some samples gave no estimate, their groups being too small or too few, or a "
-            f"variance not positive: a row rests on as few as {fewest:,}."
+            " Some samples gave no estimate, their groups being too small or too few, or a "
+            "variance not positive: the fits that count are "
+            + listed(f"{count:,} for {name}" for name, count in short.items())
+            + "."
         )
     return [heading, *tables, legend]
 

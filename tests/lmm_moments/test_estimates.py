@@ -157,3 +157,11 @@ def test_order_32_keeps_its_digits_and_a_loss_is_noted():
     rows = np.linspace(0.001, 1, 32) ** 4
     result = fit_arrays(np.append(rows, -rows), None, [0] * 32 + [1] * 32, [32])
     assert any("Rounding leaves" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1e12])
+def test_a_moment_that_no_float_can_hold_is_nan_with_a_note(scale):
+    y, _, groups = grouped_data(6, [40] * 5, covariates=0)
+    result = fit_arrays(y * scale, None, groups, [2, 32])
+    assert np.isnan(result.error.moments[32].value)
+    assert any("order 32 is too large or too small" in note for note in result.notes)

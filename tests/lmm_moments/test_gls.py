@@ -48,3 +48,17 @@ def test_an_exact_fit_stays_exact():
     result = fit_arrays(X @ [1, 2] + groups % 3, X, groups, slopes="gls")
     assert result.coefficients["x2"].value == pytest.approx(2, rel=1e-13)
     assert result.error.moments[2].value == 0
+
+
+def test_the_weights_are_iterated_until_they_settle():
+    random, groups = np.random.default_rng(0), np.repeat(range(200), 4)
+    shared = random.normal(size=200)
+    x = shared[groups] + 0.3 * random.normal(size=800)
+    y = x + (5 * shared + random.normal(size=200))[groups] + random.normal(size=800)
+    result = fit_arrays(y, x, groups, slopes="gls")
+    share, design = result.icc.value, np.column_stack([np.ones(800), x])
+    weighted = np.linalg.solve(
+        share * np.equal.outer(groups, groups) + (1 - share) * np.eye(800), design
+    )
+    expected = np.linalg.solve(weighted.T @ design, weighted.T @ y)[1]
+    assert result.coefficients["x1"].value == pytest.approx(expected, rel=1e-5)

@@ -132,6 +132,17 @@ def test_a_level_with_no_variation_gets_zeros(data):
     assert [x.value for x in result.effects["a:b"].moments.values()] == [0, 0, 0]
     assert np.isnan(result.effects["a:b"].skewness.value)
     assert result.effect.moments[2].value > 0
+    pairs = fit("y ~ (1 | a/b)", data.assign(y=np.sin(data.a)), method="cox_hall")
+    assert np.isnan(pairs.effects["a:b"].skewness.value)
+
+
+def test_an_order_that_few_outermost_groups_reach_is_noted():
+    a = np.repeat(range(100), 5)
+    b = np.repeat(range(500), np.where(a < 3, 5, 2))
+    result = fit_arrays(
+        np.random.default_rng(0).normal(size=len(b)), None, np.column_stack([a[b], b])
+    )
+    assert any("rests on only 3 outermost groups" in note for note in result.notes)
 
 
 @pytest.mark.parametrize(

@@ -129,3 +129,12 @@ def test_a_note_on_few_groups_points_to_it():
     result = fit_arrays(rows, None, labels, method="unbiased")
     assert np.isnan(result.effect.moments[4].value)
     assert any("no order 4" in note for note in result.notes)
+
+
+def test_a_variance_that_the_correction_makes_negative_has_no_shape():
+    random, groups = np.random.default_rng(1), np.repeat(range(12), 5)
+    X = random.normal(size=(60, 3)) * 0.2 + random.normal(size=(12, 3))[groups]
+    result = fit_arrays(random.normal(size=60), X, groups, method="unbiased")
+    assert result.effect.moments[2].value < 0
+    assert np.isnan([result.effect.skewness.value, result.effect.normality.p_value]).all()
+    assert any("the data show no effect" in note for note in result.notes)
