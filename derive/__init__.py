@@ -23,10 +23,12 @@ from derive.notation import (
     f,
     gamma_b,
     gamma_eps,
+    kappa_b,
     kappa_eps,
     l,
     q,
 )
+from derive.values import evaluate
 
 __all__ = [
     "Cov",
@@ -46,6 +48,7 @@ __all__ = [
     "d",
     "eps",
     "estimating_equation",
+    "evaluate",
     "expectation",
     "f",
     "family",
@@ -53,6 +56,7 @@ __all__ = [
     "gamma_eps",
     "generate",
     "influence",
+    "kappa_b",
     "kappa_eps",
     "l",
     "lemma",

@@ -3,10 +3,10 @@
 import sympy
 
 from derive.algebra.expansion import double_sum
-from derive.algebra.expectations import covary, expect
-from derive.language.evaluation import evaluate, polynomial_of
-from derive.language.reading import Formula, read
-from derive.language.tree import check_size, multiply
+from derive.display.naming import Naming, to_sympy
+from derive.language.evaluation import value_of
+from derive.language.reading import Formula, in_context, read
+from derive.language.tree import Operator
 from derive.notation import f_parts
 
 
@@ -19,16 +19,23 @@ def lemma(m: int, k: int) -> sympy.Expr:
 
 def expectation(statistic: Formula) -> sympy.Expr:
     """The exact expectation of a polynomial in the power sums, with `l` symbolic."""
-    return expect(polynomial_of(statistic)).to_sympy()
+    return _applied("E", statistic)
 
 
 def covariance(first: Formula, second: Formula) -> sympy.Expr:
     """The exact covariance of two statistics of the same group."""
-    left, right = read(first), read(second)
-    check_size(multiply(left, right))
-    return covary(evaluate(left), evaluate(right)).to_sympy()
+    return _applied("Cov", first, second)
 
 
 def variance(statistic: Formula) -> sympy.Expr:
     """The exact variance of a statistic in one group of `l` rows."""
-    return covariance(statistic, statistic)
+    return _applied("Var", statistic)
+
+
+def _applied(operator: str, *formulas: Formula) -> sympy.Expr:
+    """As `evaluate`, always in moments, and for as long as it takes."""
+    arguments = read(*formulas)
+    context = arguments.context
+    reading = in_context((Operator(operator, arguments.sides),), context.given, context.setting)
+    value = value_of(reading.sides[0], reading.context)
+    return to_sympy(Naming.of(reading, cumulants=False).tree(value))

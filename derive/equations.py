@@ -12,6 +12,7 @@ from derive.algebra.polynomial import ZERO, Polynomial
 from derive.display import working
 from derive.display.levels import level_statement, level_steps
 from derive.display.pages import Page, Printable, as_latex, as_text
+from derive.display.samples import sample_statement
 from derive.display.short import short_statement
 from derive.display.styles import CODE
 from derive.display.trees import tree_of
@@ -74,7 +75,7 @@ class Equation(Printable):
     def distinct_form(self) -> sympy.Expr:
         """The kernel in averages over distinct rows, `U[...]`."""
         return sympy.Add(
-            *(U(*parts) * weight for parts, weight in self._derivation.weights.items())
+            *(U(*parts) * weight.to_sympy() for parts, weight in self._derivation.weights.items())
         )
 
     @property
@@ -119,7 +120,7 @@ class Equation(Printable):
             "group_weight": "l" if derivation.target.by_row else "1",
             **power_sums,
             "distinct_form": [
-                {"partition": list(parts), "weight": list(weight.as_integer_ratio())}
+                {"partition": list(parts), "weight": _ratio(weight)}
                 for parts, weight in derivation.weights.items()
             ],
             "correction": CODE(tree_of(derivation.correction)),
@@ -132,6 +133,8 @@ class Equation(Printable):
 
     def _page(self, steps: bool = False, variance: bool = False, short: bool = False) -> Page:
         statement = short_statement if short else working.statement
+        if self._derivation.target.is_of_one_sample and not short:
+            statement = sample_statement
         return [
             *statement(self._derivation),
             *(working.steps(self._derivation) if steps else []),
@@ -154,7 +157,7 @@ class LevelEquation(Equation):
     def _of_one_group(self) -> Derivation:
         raise DeriveError(
             "the unbiased estimator of the effect is no statistic of one group, so it has no power "
-            "sums or variance in l; see its distinct_form. Its limit is the efficient method's"
+            "sums or exact variance in l. Its limit variance is the efficient method's"
         )
 
     def _page(self, steps: bool = False, variance: bool = False, short: bool = False) -> Page:
@@ -167,7 +170,9 @@ def estimating_equation(target: Formula, method: str = "efficient") -> Equation:
     """Solve for the combination of one group's power sums whose expectation isolates `target`.
 
     `target` is a moment, a cumulant of the error, or a product such as
-    `gamma_b(2)*gamma_eps(2)`, of order 2 to 32. `method` picks among the unbiased combinations:
+    `gamma_b(2)*gamma_eps(2)`, of order 2 to 32; or the variance of a statistic, such as
+    `"Var[s^2]"`, or anything else whose coefficients hold the size.
+    `method` picks among the unbiased combinations:
 
     - "efficient": the one that is unbiased given `b` (Section 2 of the paper);
     - "first_step": of the `U[m,1,...,1]` with m >= 2 (Section 3);
@@ -196,6 +201,12 @@ def asymptotic_variance(equation: Equation) -> sympy.Expr:
     It needs every group to grow. Under `first_step` it holds the design constants `c`, `d`, `q`.
     """
     return _derivation_of(equation).projection().limit_variance().to_sympy()
+
+
+def _ratio(weight: Polynomial) -> list[int] | list[list[int]]:
+    """Two integers or, for a weight that holds the size, two polynomials."""
+    above, below = (list(dense(each)) for each in (weight.terms[()], weight.denominator))
+    return [above, below] if above[1:] or below[1:] else [*above, *below]
 
 
 def _derivation_of(equation: object) -> Derivation:

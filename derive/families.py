@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import sympy
 
-from derive.algebra.distinct import to_power_sums
+from derive.algebra.distinct import back_substitute, to_power_sums
 from derive.algebra.expectations import expect
 from derive.algebra.linear import combine
 from derive.algebra.moments import moments
@@ -16,7 +16,6 @@ from derive.display.trees import tree_of
 from derive.errors import DeriveError
 from derive.language.evaluation import polynomial_of
 from derive.language.reading import Formula
-from derive.solve.methods import back_substitute
 from derive.solve.targets import Target
 
 

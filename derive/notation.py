@@ -29,7 +29,23 @@ LATEX = {
     "gamma_b": r"\gamma_b^{%s}",
     "gamma_eps": r"\gamma_\varepsilon^{%s}",
     "kappa_eps": r"\kappa_\varepsilon^{%s}",
+    "kappa_b": r"\kappa_b^{%s}",
+    "sigma_b": r"\sigma_b",
+    "sigma_eps": r"\sigma_\varepsilon",
+    "epsbar": r"\bar\varepsilon",
+    "mu'": r"\mu'",
+    **{name: f"\\{name}" for name in ("mu", "kappa", "sigma", "rho")},
+    **{f"{name}bar": rf"\bar {name}" for name in "xey"},
+    **{f"{name}barbar": rf"\bar {name}_{{..}}" for name in "ey"},
+    **{name: rf"\mathrm{{{name}}}" for name in ("SSW", "SSB", "SST", "MSW", "MSB")},
 }
+
+
+def latex_name(name: str, indices: str) -> str:
+    template = LATEX.get(name, name)
+    if "%s" in template:
+        return template % indices
+    return f"{template}_{{{indices}}}" if indices else template
 
 
 def is_whole(value: object) -> bool:
@@ -48,7 +64,7 @@ class Indexed(sympy.Function):
         return cls.known.get(indices[0])
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
-        text = LATEX[type(self).__name__] % ",".join(map(str, self.args))
+        text = latex_name(type(self).__name__, ",".join(map(str, self.args)))
         return f"({text})^{{{exp}}}" if exp else text
 
 
@@ -85,6 +101,26 @@ class kappa_eps(Indexed):
 
     nargs = 1
     known: ClassVar = {0: sympy.S.Zero, 1: sympy.S.Zero}
+
+
+class kappa_b(Indexed):
+    """The cumulant of order k of the effect."""
+
+    nargs = 1
+    known: ClassVar = kappa_eps.known
+
+
+class mu(Indexed):
+    """A central moment of the law of one sample."""
+
+    nargs = 1
+    known: ClassVar = gamma_eps.known
+
+
+class kappa(Indexed):
+    """A cumulant of the law of one sample."""
+
+    nargs = 1
 
 
 class U(Indexed):

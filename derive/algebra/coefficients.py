@@ -11,6 +11,7 @@ from typing import Any, Self, TypeAlias
 
 import sympy
 
+from derive.budget import TooMuchWorkError, is_limited, keep_to_budget
 from derive.notation import l
 
 Coefficient: TypeAlias = Any
@@ -23,6 +24,8 @@ Factor = tuple[int, ...]
 
 _ROOTS = {(1, -root): root for root in range(-40, 41)}
 _FULLY_FACTORED_DEGREE = 8
+_LONGEST_NUMBER, _LONGEST_CANCELLED = 10_000, 200_000
+"""In bits."""
 
 
 def falling(top: Any, count: int) -> Any:
@@ -32,6 +35,26 @@ def falling(top: Any, count: int) -> Any:
 
 def dense(coefficient: Coefficient) -> Factor:
     return tuple(int(coefficient.get((power,), 0)) for power in range(coefficient.degree(), -1, -1))
+
+
+def check_length(*coefficients: Coefficient) -> None:
+    """Under a budget, refuse numbers too long to print."""
+    if is_limited() and any(_bits(each) > _LONGEST_NUMBER for each in coefficients):
+        raise TooMuchWorkError("a number in this has thousands of digits")
+
+
+def cancel(above: Coefficient, below: Coefficient) -> tuple[Coefficient, Coefficient]:
+    """In lowest terms. This cannot be interrupted, so under a budget its size is bounded."""
+    keep_to_budget()
+    if is_limited() and above and not (above.is_ground or below.is_ground):
+        length = max(above.degree(), below.degree()) * max(_bits(above), _bits(below))
+        if length > _LONGEST_CANCELLED:
+            raise TooMuchWorkError("a fraction in this has a very high degree in the size")
+    return above.cancel(below)
+
+
+def _bits(coefficient: Coefficient) -> int:
+    return int(max(map(abs, coefficient.values()), default=0)).bit_length()
 
 
 @dataclass(frozen=True)
@@ -59,6 +82,7 @@ class Packing:
         return sum(int(value) << (self.bits * power) for (power,), value in coefficient.items())
 
     def unpack(self, packed: int) -> Coefficient:
+        keep_to_budget()
         coefficient, power = RING.zero, 0
         half, mask = self.size >> 1, self.size - 1
         while packed:
@@ -82,8 +106,9 @@ class Factored:
     def of(cls, numerator: Coefficient, denominator: Coefficient = RING.one) -> Self:
         if not numerator:
             return cls(Fraction(0))
+        check_length(numerator, denominator)
         if any(factor not in _ROOTS for factor in _factor(dense(denominator))[1]):
-            numerator, denominator = numerator.cancel(denominator)  # slow, and seldom needed
+            numerator, denominator = cancel(numerator, denominator)  # slow, and seldom needed
         top, above = _factor(dense(numerator))
         bottom, below = _factor(dense(denominator))
         return cls(Fraction(top, bottom), _in_order(above - below), _in_order(below - above))
@@ -110,7 +135,7 @@ def _factor(polynomial: Factor) -> tuple[int, Counter[Factor]]:
         while quotient := _divide_by_root(rest, root):
             factors[factor] += 1
             rest = quotient
-    if 2 <= len(rest) - 1 <= _FULLY_FACTORED_DEGREE:
+    if 2 <= len(rest) - 1 <= _FULLY_FACTORED_DEGREE and max(map(abs, rest)) < 10**100:
         _, irreducible = sympy.Poly(rest, l).factor_list()
         factors.update({tuple(map(int, part.all_coeffs())): n for part, n in irreducible})
     elif len(rest) > 1:

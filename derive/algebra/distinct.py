@@ -10,7 +10,8 @@ from math import factorial, lcm
 
 from derive.algebra.coefficients import RING, L, Packing, falling
 from derive.algebra.partitions import Partition, partition
-from derive.algebra.polynomial import Polynomial, monomial
+from derive.algebra.polynomial import Monomial, Polynomial, monomial, separate
+from derive.budget import keep_to_budget
 
 Combination = Mapping[Partition, Fraction]
 """`sum(weight * U[parts])`."""
@@ -26,12 +27,36 @@ def conditional_mean(combination: Combination) -> Polynomial:
         for parts, weight in layer.items():
             if 1 not in parts:
                 terms[monomial("gamma_eps", parts, effect)] = RING(weight)
+            keep_to_budget()
             for r, count in Counter(parts).items():
                 rest = _without(parts, r)
                 lowered[partition(*rest, r - 1) if r > 1 else rest] += weight * count * r
         power += 1
         layer = {parts: weight // power for parts, weight in lowered.items() if weight}
     return Polynomial(terms, RING(scale))
+
+
+def back_substitute(goal: Polynomial) -> Combination:
+    """The one combination whose mean given `b` is `goal`.
+
+    The mean of `U[3, 2, 1, 1]` is `gamma_eps(3) gamma_eps(2) b^2` plus higher powers of `b`. So the
+    system is triangular, and only the columns that the solution uses are ever formed.
+    """
+    weights: dict[Partition, Fraction] = {}
+    while goal:
+        lowest = min(term.count(("b", 1)) for term in goal.terms)
+        block = {
+            separate(term, "gamma_eps")[0] + (1,) * lowest: number_at(goal, term)
+            for term in goal.terms
+            if term.count(("b", 1)) == lowest
+        }
+        weights |= block
+        goal -= conditional_mean(block)
+    return weights
+
+
+def number_at(polynomial: Polynomial, term: Monomial) -> Fraction:
+    return Fraction(int(polynomial.terms[term].LC), int(polynomial.denominator.LC))
 
 
 def to_power_sums(combination: Combination, name: str = "S") -> Polynomial:
@@ -62,6 +87,7 @@ def _invert(sums: dict[Partition, int]) -> dict[Partition, int]:
         pending[len(parts)][parts][()] = value
     while len(pending) > 1:
         for parts, cofactors in pending.pop().items():
+            keep_to_budget()
             rest, r = parts[:-1], parts[-1]
             freed = pending[-1][rest]
             for product, value in cofactors.items():

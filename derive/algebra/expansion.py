@@ -5,7 +5,8 @@ from math import comb
 
 from derive.algebra.coefficients import L, Packing
 from derive.algebra.partitions import Partition
-from derive.algebra.polynomial import Monomial, Polynomial, monomial
+from derive.algebra.polynomial import ZERO, Monomial, Polynomial, monomial
+from derive.budget import keep_to_budget
 
 
 def double_sum(m: int, k: int) -> Polynomial:
@@ -48,6 +49,7 @@ def _differentiate(products: dict[Partition, int], size: int) -> dict[Partition,
     """The product rule, with `dS(r)/db = r S(r - 1)` and `S(0) = l`."""
     result: dict[Partition, int] = defaultdict(int)
     for parts, value in products.items():
+        keep_to_budget()
         for r in set(parts):
             count = parts.count(r)
             last = parts.index(r) + count - 1
@@ -56,3 +58,14 @@ def _differentiate(products: dict[Partition, int], size: int) -> dict[Partition,
             else:
                 result[(*parts[:last], r - 1, *parts[last + 1 :])] += value * (count * r)
     return result
+
+
+def about_the_mean(statistic: Polynomial) -> Polynomial:
+    """Lemma 2.1 with the group's `mean` for `b`: in that, and the central moments `m`."""
+
+    def central(parts: Partition) -> Polynomial:
+        sizes = Polynomial.ratio(L ** len(parts))
+        return ZERO if 1 in parts else Polynomial.product("m", *parts) * sizes
+
+    expansion = expand(statistic).replace("S_eps", central)
+    return expansion.replace("b", lambda ones: Polynomial.product("mean", *ones))

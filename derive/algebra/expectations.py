@@ -8,9 +8,7 @@ from derive.algebra.expansion import expand
 from derive.algebra.moments import moments
 from derive.algebra.partitions import Partition
 from derive.algebra.polynomial import Monomial, Polynomial, monomial
-from derive.errors import DeriveError
-
-RANDOM = frozenset({"S", "S_eps", "b", "eps"})
+from derive.budget import keep_to_budget
 
 
 def expect(statistic: Polynomial) -> Polynomial:
@@ -27,12 +25,10 @@ def over_effect(function: Polynomial) -> Polynomial:
 
 
 def given_effect(statistic: Polynomial) -> Polynomial:
-    """The expectation over the errors, with `b` held fixed."""
-    if "eps" not in statistic.names:
-        return _over_power_sums(expand(statistic))
-    if statistic.names & {"S", "S_eps"}:
-        raise DeriveError("eps is one error on its own, and cannot be mixed with sums over a group")
-    return statistic.replace("eps", lambda powers: moments("gamma_eps", len(powers)))
+    """The expectation over the errors, with `b` held fixed. One `eps` may stand alone."""
+    if statistic.names & {"eps", "S", "S_eps"} == {"eps"}:
+        return statistic.replace("eps", lambda powers: moments("gamma_eps", len(powers)))
+    return _over_power_sums(expand(statistic))
 
 
 def _over_power_sums(expansion: Polynomial) -> Polynomial:
@@ -65,6 +61,7 @@ def _tie_indices(products: dict[Partition, int]) -> dict[Partition, int]:
             for rows, value in waiting.pop(parts).items():
                 if not value or rows.count(1) > length:  # a lone error is left, whose mean is zero
                     continue
+                keep_to_budget()
                 taken[tuple(sorted((*rows, r)))] += value
                 for power in set(rows):
                     tied = list(rows)

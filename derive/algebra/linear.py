@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sympy import ZZ
 from sympy.polys.matrices import DomainMatrix
 
-from derive.algebra.coefficients import RING, Coefficient
+from derive.algebra.coefficients import RING, Coefficient, cancel
 from derive.algebra.polynomial import ONE, ZERO, Polynomial
 
 
@@ -33,7 +33,7 @@ def combine(columns: Sequence[Polynomial], target: Polynomial) -> Solution | Non
         """Column `index` as a combination of the pivot columns."""
         below: Coefficient = scale * augmented[index].denominator
         return [
-            Polynomial.ratio(*(rows[j][index] * column.denominator).cancel(below))
+            Polynomial.ratio(*cancel(rows[j][index] * column.denominator, below))
             if j in rows
             else ZERO
             for j, column in enumerate(columns)

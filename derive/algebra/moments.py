@@ -1,11 +1,20 @@
 """Moments and cumulants of a law with mean zero."""
 
 from collections import Counter
-from math import factorial, prod
+from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import product
+from math import comb, factorial, prod
+from typing import Any, TypeVar
 
 from derive.algebra.coefficients import RING
 from derive.algebra.partitions import Partition, partitions
-from derive.algebra.polynomial import ZERO, Polynomial, monomial
+from derive.algebra.polynomial import ONE, ZERO, Polynomial, monomial
+from derive.algebra.ratios import Ratio
+
+V = TypeVar("V", Polynomial, Ratio)
+Items = tuple[Any, ...]
+"""Sorted, and repeated for powers."""
 
 
 def moments(name: str, *orders: int) -> Polynomial:
@@ -20,6 +29,64 @@ def cumulant(name: str, order: int) -> Polynomial:
         for parts in partitions(order, smallest=2)
         if parts
     )
+
+
+def in_cumulants(value: Polynomial, name: str) -> Polynomial:
+    """Write the moments called `name`, such as "gamma_b", in terms of the cumulants, "kappa_b"."""
+
+    @cache
+    def moment(order: int) -> Polynomial:
+        products = ((x, monomial(name.replace("gamma", "kappa"), x)) for x in partitions(order, 2))
+        return Polynomial.collect((term, RING(_set_partitions(parts))) for parts, term in products)
+
+    return value.replace(name, lambda orders: prod(map(moment, orders), start=ONE))
+
+
+def under_normality(value: Polynomial, name: str) -> Polynomial:
+    def moment(order: int) -> Polynomial:
+        return ZERO if order % 2 else moments(name, 2) ** (order // 2) * prod(range(1, order, 2))
+
+    return value.replace(name, lambda orders: prod(map(moment, orders), start=ONE))
+
+
+def joint_moments(cumulant_of: Callable[[Items], Polynomial]) -> Callable[[Items], Polynomial]:
+    """The mean of any product of the items, from their joint cumulants."""
+
+    @cache
+    def moment(items: Items) -> Polynomial:
+        terms = (cumulant_of(block) * moment(rest) * ways for block, rest, ways in _splits(items))
+        return Polynomial.sum(terms) if items else ONE
+
+    return moment
+
+
+def joint_cumulants(
+    moment_of: Callable[[Items], V], lift: Callable[[Polynomial], V]
+) -> Callable[[Items], V]:
+    """The same relation, solved the other way. `lift` turns a polynomial into a moment's type."""
+    moment = cache(moment_of)
+
+    known: dict[Items, V] = {}
+
+    def joint(items: Items) -> V:
+        if items not in known:
+            value = moment(items)
+            for block, rest, ways in _splits(items):
+                if rest:
+                    value -= joint(block) * moment(rest) * lift(Polynomial.of(ways))
+            known[items] = value
+        return known[items]
+
+    return joint
+
+
+def _splits(items: Items) -> Iterator[tuple[Items, Items, int]]:
+    """Each block that holds the first item, what it leaves, and in how many ways."""
+    counts = Counter(items[1:])
+    for taken in product(*(range(count + 1) for count in counts.values())):
+        block = Counter(dict(zip(counts, taken, strict=True)))
+        ways = prod(map(comb, counts.values(), taken))
+        yield (items[0], *block.elements()), tuple((counts - block).elements()), ways
 
 
 def _log_derivative(count: int) -> int:

@@ -11,14 +11,15 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache, reduce
-from itertools import chain
+from itertools import chain, islice
 from math import prod
 from typing import Any
 
 import sympy
 
-from derive.algebra.coefficients import RING, Coefficient, Factored, L
+from derive.algebra.coefficients import RING, Coefficient, Factored, L, cancel, check_length
 from derive.algebra.partitions import Partition
+from derive.budget import TooMuchWorkError, is_limited, keep_to_budget
 from derive.errors import DeriveError
 from derive.notation import FUNCTIONS
 
@@ -77,7 +78,9 @@ class Polynomial:
         terms: Iterable[tuple[Monomial, Coefficient]], denominator: Coefficient = RING.one
     ) -> Polynomial:
         totals: dict[Monomial, Coefficient] = {}
-        for term, value in terms:
+        for count, (term, value) in enumerate(terms):
+            if not count % 256:
+                keep_to_budget()
             totals[term] = totals[term] + value if term in totals else value
         return Polynomial({term: value for term, value in totals.items() if value}, denominator)
 
@@ -87,8 +90,8 @@ class Polynomial:
         denominators = {part.denominator for part in parts}
         if len(denominators) == 1:
             return Polynomial.collect(chain(*(x.terms.items() for x in parts)), *denominators)
-        common = reduce(lambda a, b: a * b.cancel(a)[0], denominators, RING.one)
-        scales = {denominator: common.exquo(denominator) for denominator in denominators}
+        common = reduce(lambda a, b: a * cancel(b, a)[0], denominators, RING.one)
+        scales = {denominator: _quotient(common, denominator) for denominator in denominators}
         scaled = (
             (term, value * scales[part.denominator])
             for part in parts
@@ -108,16 +111,18 @@ class Polynomial:
     def __mul__(self, other: Polynomial | Fraction | int) -> Polynomial:
         other = Polynomial.of(other)
         if self._bulk() * other._bulk() > MAX_WORK:
-            raise DeriveError(
-                f"a product of {len(self.terms):,} terms by {len(other.terms):,} is too large "
-                "to expand; use a lower order or fewer terms"
+            raise TooMuchWorkError(
+                f"this multiplies {len(self.terms):,} terms by {len(other.terms):,}"
             )
         products = (
             (tuple(sorted(left + right)), x * y)
             for left, x in self.terms.items()
             for right, y in other.terms.items()
         )
-        return Polynomial.collect(products, self.denominator * other.denominator)
+        product = Polynomial.collect(products, self.denominator * other.denominator)
+        if is_limited():
+            check_length(product.denominator, *islice(product.terms.values(), 3))
+        return product
 
     def __pow__(self, exponent: int) -> Polynomial:
         if exponent >= 0:
@@ -125,7 +130,7 @@ class Polynomial:
         if not self:
             raise DeriveError("division by zero")
         if self.names:
-            raise DeriveError("only numbers and expressions in l can divide; multiply through")
+            raise RuntimeError("only a Ratio can divide by atoms")
         return Polynomial.ratio(self.denominator, self.terms[()]) ** -exponent
 
     def _bulk(self) -> int:
@@ -145,7 +150,7 @@ class Polynomial:
         return set(map(degree, self.terms))
 
     def coefficient(self, term: Monomial) -> Polynomial:
-        return Polynomial.ratio(*self.terms.get(term, RING.zero).cancel(self.denominator))
+        return Polynomial.ratio(*cancel(self.terms.get(term, RING.zero), self.denominator))
 
     def reduced(self) -> Polynomial:
         """In lowest terms."""
@@ -159,13 +164,25 @@ class Polynomial:
             groups[rest][indices] = value
         return groups
 
-    def cofactors(self, name: str) -> dict[Partition, Polynomial]:
-        """What multiplies each product of the atoms called `name`."""
-        groups: dict[Partition, dict[Monomial, Coefficient]] = defaultdict(dict)
+    def split(self, test: Callable[[str], bool]) -> dict[Monomial, Polynomial]:
+        """What multiplies each product of the atoms whose names pass the test."""
+        chosen = set(filter(test, self.names))
+        groups: dict[Monomial, dict[Monomial, Coefficient]] = defaultdict(dict)
         for term, value in self.terms.items():
-            indices, rest = separate(term, name)
-            groups[indices][rest] = value
-        return {indices: Polynomial(terms, self.denominator) for indices, terms in groups.items()}
+            rest = tuple(atom for atom in term if atom[0] not in chosen)
+            groups[tuple(atom for atom in term if atom[0] in chosen)][rest] = value
+        return {product: Polynomial(terms, self.denominator) for product, terms in groups.items()}
+
+    def replace_where(
+        self, test: Callable[[str], bool], image: Callable[[Monomial], Polynomial]
+    ) -> Polynomial:
+        """Put `image(product)` for each term's product of the atoms whose names pass the test."""
+        return Polynomial.sum(rest * image(product) for product, rest in self.split(test).items())
+
+    def cofactors(self, name: str) -> dict[Partition, Polynomial]:
+        """What multiplies each product of the atoms called `name`, by their indices."""
+        groups = self.split(lambda each: each == name).items()
+        return {tuple(index for _, index in reversed(term)): rest for term, rest in groups}
 
     def replace(self, name: str, image: Callable[[Partition], Polynomial]) -> Polynomial:
         """Put `image(indices)` for each term's product of the atoms called `name`."""
@@ -182,16 +199,23 @@ class Polynomial:
         return Polynomial.collect(lowered(), self.denominator)
 
     def factored(
-        self, order: Callable[[Monomial], Any] | None = None
+        self, order: Callable[[Monomial], Any] | None = None, most: int | None = None
     ) -> Iterator[tuple[Monomial, Factored]]:
         """The terms in reading order: highest atoms first."""
-        for term in sorted(self.terms, key=order or _reading_order, reverse=True):
+        for term in sorted(self.terms, key=order or _reading_order, reverse=True)[:most]:
+            keep_to_budget()
             yield term, Factored.of(self.terms[term], self.denominator)
 
     def to_sympy(self) -> sympy.Expr:
         return sympy.Add(
             *(sympy.Mul(value.to_sympy(), *_powers(term)) for term, value in self.factored())
         )
+
+
+def _quotient(above: Coefficient, below: Coefficient) -> Coefficient:
+    keep_to_budget()
+    check_length(above)
+    return above.exquo(below)
 
 
 def _reading_order(term: Monomial) -> list[tuple[int, str]]:

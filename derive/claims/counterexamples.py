@@ -1,102 +1,231 @@
-"""Find a small concrete case in which a false claim fails."""
+"""Find a small concrete case in which a false claim fails, and that its reader would accept."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
-from itertools import count, cycle, islice
+from itertools import count, cycle, islice, product
+from math import prod
 from random import Random
 from typing import Any
 
-from derive.algebra.expectations import RANDOM
-from derive.algebra.polynomial import Polynomial
+import sympy
+
+from derive.algebra.ratios import Ratio
+from derive.budget import keep_to_budget
 from derive.claims.enumeration import Law, Model, Outcome
-from derive.display.trees import tree_of
-from derive.language.tree import AVERAGES, SYMBOLS, Claim, Name, Node, add, walk
+from derive.display.naming import Naming
+from derive.language import tree
+from derive.language.limits import check_size
+from derive.language.lowering import free_rows, lower
+from derive.language.settings import Context
+from derive.language.tree import Claim, Name, Node, Operator
+from derive.language.vocabulary import AVERAGES, CUMULANTS, LIMITS, SAMPLE, SYMBOLS
 
 _MAX_WORK = 2_000_000
-"""Outcomes times the claim's nodes: several seconds of enumeration."""
+"""Outcomes times the claim's nodes."""
+
+_STATISTICS = ("S", "S_eps", "f", "sum", "Kernel", *AVERAGES)
+_LARGE_GROUP = 100
+_LONGEST_SCREEN = 200
+_LONGEST_FIGURE = 2000
 
 
 @dataclass(frozen=True)
 class Counterexample:
-    """A group size and two laws, each `{value: probability}`, at which the two sides differ."""
+    """A group size and two laws, each `{value: probability}`, at which the two sides differ.
+
+    A law is empty if it is assumed to be normal, and the effect's also in one sample.
+    """
 
     group_size: int
     effect_law: dict[int, Fraction]
     error_law: dict[int, Fraction]
     left: Fraction
     right: Fraction
-    values: dict[str, int | tuple[int, ...]]
+    values: dict[str, Any]
     """The constants that the claim uses and, if a side is random, the draw of `b` and `eps`."""
+    group_sizes: tuple[int, ...] = ()
+    """Each group's, in a claim about them all."""
+    _case: str = field(default="", repr=False)
 
     def __str__(self) -> str:
-        given = "".join(f", {name} = {value}" for name, value in self.values.items())
-        return (
-            f"with l = {self.group_size}, b in {_law(self.effect_law)}, "
-            f"eps in {_law(self.error_law)}{given}, "
-            f"the left side is {self.left} and the right side is {self.right}"
+        case = f"with {self._case}, " if self._case else ""
+        return f"{case}the left side is {self.left} and the right side is {self.right}"
+
+
+class Search:
+    """Screens small models with the residual, then works out both sides by enumeration."""
+
+    def __init__(self, claim: Claim, context: Context, residual: Ratio, is_random: bool) -> None:
+        self._context, self._is_random = context, is_random
+        self._sides = [lower(side, context.setting) for side in (claim.left, claim.right)]
+        is_short = len(residual.above.terms) <= _LONGEST_SCREEN
+        screen = Naming(context.setting).tree(residual) if is_short else tree.multiply()
+        self._screen = lower(screen, context.setting)
+        self._nodes = tree.walk(*self._sides)
+        self._used = {
+            x.name for x in tree.walk(*self._sides, self._screen) if isinstance(x, Name | Operator)
+        }
+        self._degree = check_size(tree.add(*self._sides)).degree
+        self._rows = sorted(free_rows(*self._sides))
+        # What stands outside every limit: only that is tied to a size.
+        self._finite = [node for side in self._sides for node in _outside_limits(side)]
+
+    def find(self) -> Counterexample | None:
+        for model, outcome in self._candidates():
+            keep_to_budget()
+            if self._has(CUMULANTS) and model.outcome_count * len(self._nodes) > _MAX_WORK:
+                continue
+            try:
+                if not model.value(self._screen, outcome) or self._has_a_zero_factor(
+                    model, outcome
+                ):
+                    continue
+                left, right = (model.value(side, outcome) for side in self._sides)
+            except (ArithmeticError, IndexError):  # not defined at this size
+                continue
+            bits = max(
+                abs(part).bit_length() for x in (left, right) for part in x.as_integer_ratio()
+            )
+            if left != right and bits < _LONGEST_FIGURE:
+                return self._described(model, outcome, left, right)
+        return None
+
+    def _has(self, names: tuple[str, ...]) -> bool:
+        return any(getattr(node, "name", "") in names for node in self._finite)
+
+    def _has_a_zero_factor(self, model: Model, outcome: Outcome) -> bool:
+        """An equation with `(l - 2)` before its target says nothing of pairs."""
+        factors = (factor for side in self._sides for factor in tree.factors_of(side))
+        sizes = (x for x in factors if tree.is_scalar(x) and tree.names_in(x))
+        return not self._context.values and not all(model.value(x, outcome) for x in sizes)
+
+    def _candidates(self) -> Iterator[tuple[Model, Outcome]]:
+        """Two-point laws at every size first. More points are for what vanishes on those."""
+        context, random = self._context, Random(0)
+        free = sorted(self._used & SYMBOLS.keys() - {"l", "n", "b", "e", "eps"})
+        for points, attempt in product(range(2, self._degree + 4), range(2)):
+            constants: dict[str, Any] = dict(zip(free, count(points), strict=False))
+            constants.update(context.values)
+            effects, errors = (
+                self._law(x, points, attempt, random) for x in ("gamma_b", "gamma_eps")
+            )
+            for sizes in self._designs():
+                drawn = cycle(
+                    sorted(errors, reverse=True)
+                    if points == 2
+                    else random.choices(list(errors), k=97)
+                )
+                locations = cycle(sorted(effects, reverse=True))
+                if context.setting == SAMPLE:
+                    locations = cycle([constants.get("b", points - 2 + attempt)])
+                groups = tuple((next(locations), tuple(islice(drawn, size))) for size in sizes)
+                model = Model(
+                    sizes, None if context.setting == SAMPLE else effects, errors, constants
+                )
+                yield model, Outcome(groups, dict(zip(self._rows, count(), strict=False)))
+
+    def _designs(self) -> Iterator[tuple[int, ...]]:
+        context, given = self._context, dict(self._context.values)
+        smallest = self._smallest_size()
+        sizes = [int(given["l"])] if "l" in given else range(smallest, smallest + 45)
+        counts = [int(given["n"])] if "n" in given else [2, 3, 4] if context.all_groups else [1]
+        for size, groups in product(sizes, counts):
+            if size * groups <= 10 * _LARGE_GROUP:
+                yield tuple(size + (0 if context.equal else at) for at in range(groups))
+
+    def _smallest_size(self) -> int:
+        """As many rows as a statistic's order, which is what an unbiased one needs."""
+        if self._used & set(LIMITS) and not self._has(_STATISTICS):
+            return _LARGE_GROUP
+        operators = (x for x in self._finite if isinstance(x, Operator) and x.name in CUMULANTS)
+        arguments = [each for operator in operators for each in operator.arguments]
+        statistics = [
+            x for x in arguments if any(getattr(y, "name", "") in _STATISTICS for y in tree.walk(x))
+        ]
+        orders = [] if self._context.all_groups else [check_size(x).degree for x in statistics]
+        labels = [int(name.row) for name in tree.names_in(*self._sides) if name.row.isdecimal()]
+        return max(2, len(self._rows), *orders, *labels)
+
+    def _law(self, name: str, points: int, attempt: int, random: Random) -> Law:
+        if name == "gamma_b" and self._context.no_effect:
+            return {0: Fraction(1)}
+        if name in self._context.normal:
+            return _normal_rule(
+                (1 + attempt + (name == "gamma_eps") * (points - 2)) ** 2, self._degree
+            )
+        if points == 2:  # the variance is the top value, which is a square at the second attempt
+            top = ((2, 4) if name == "gamma_b" else (3, 9))[attempt]
+            return {-1: Fraction(top, top + 1), top: Fraction(1, top + 1)}
+        weights = {value: random.randint(1, 3) for value in range(1, points)}
+        weights = {-1: sum(value * weight for value, weight in weights.items()), **weights}
+        return {value: Fraction(weight, sum(weights.values())) for value, weight in weights.items()}
+
+    def _described(
+        self, model: Model, outcome: Outcome, left: Fraction, right: Fraction
+    ) -> Counterexample:
+        context, sample = self._context, self._context.setting == SAMPLE
+        values: dict[str, Any] = {
+            k: v for k, v in model.constants.items() if k not in ("l", "n", "b")
+        }
+        effects, errors = zip(*outcome.groups, strict=True)
+        if self._is_random and sample:
+            values |= {"x": tuple(effects[0] + error for error in errors[0])}
+        elif self._is_random:
+            many = context.all_groups
+            values |= {"b": effects, "eps": errors} if many else {"b": effects[0], "eps": errors[0]}
+        if self._is_random and not self._has(_STATISTICS) and len(self._rows) < 2 and not sample:
+            values["eps"] = errors[0][:1]
+        if sample:
+            values = {"mu": effects[0], **values}
+        case = [*self._sizes_in_words(model), *self._laws_in_words(model, effects[0])]
+        drawn = {name: f"the draw {name}" for name in ("x", "b", "eps")}
+        case += [f"{drawn.get(x, x)} = {value}" for x, value in values.items() if x != "mu"]
+        laws = (
+            {} if name in context.normal else dict(law or {})
+            for name, law in (("gamma_b", model.effect_law), ("gamma_eps", model.error_law))
+        )
+        sizes = model.sizes if context.all_groups else ()
+        return Counterexample(
+            model.sizes[0], next(laws), next(laws), left, right, values, sizes, ", ".join(case)
         )
 
+    def _sizes_in_words(self, model: Model) -> Iterator[str]:
+        if self._context.all_groups:
+            yield f"{len(model.sizes)} groups of sizes {', '.join(map(str, model.sizes))}"
+        elif self._has(("l", *_STATISTICS)) or Name("l") in tree.walk(self._screen):
+            yield f"{'n' if self._context.setting == SAMPLE else 'l'} = {model.sizes[0]}"
 
-def find_counterexample(
-    claim: Claim, residual: Polynomial, random_sides: bool
-) -> Counterexample | None:
-    """Screen small models with the residual, then work out both sides by enumeration."""
-    nodes = walk(add(claim.left, claim.right))
-    names = [node for node in nodes if isinstance(node, Name)]
-    smallest = max([2, *(len(name.indices) for name in names if name.name in AVERAGES)])
-    free = ({name.name for name in names} | residual.names) & (SYMBOLS.keys() - RANDOM - {"l"})
-    screen = tree_of(residual)
-    for model, outcome in _candidates(smallest, sorted(free), residual):
-        if model.outcome_count * len(nodes) > _MAX_WORK:
-            continue
-        if sides := _sides(claim, screen, model, outcome):
-            draw: dict[str, Any] = (
-                {"b": outcome.effect, "eps": outcome.errors} if random_sides else {}
-            )
-            laws = dict(model.effect_law), dict(model.error_law)
-            return Counterexample(model.size, *laws, *sides, {**model.constants, **draw})
-    return None
+    def _laws_in_words(self, model: Model, mean: int | Fraction) -> Iterator[str]:
+        laws = [("x", "gamma_eps", model.error_law, mean)]
+        if model.effect_law is not None:
+            laws = [("b", "gamma_b", model.effect_law, 0), ("eps", "gamma_eps", model.error_law, 0)]
+        for name, moments, law, shift in laws:
+            if moments in self._context.normal and len(law) > 1:
+                variance = sum(chance * value**2 for value, chance in law.items())
+                yield f"{name} normal with mean {shift} and variance {variance}"
+            else:
+                yield f"{name} in {{{', '.join(f'{x + shift}: {p}' for x, p in law.items())}}}"
 
 
-def _sides(
-    claim: Claim, screen: Node, model: Model, outcome: Outcome
-) -> tuple[Fraction, Fraction] | None:
-    try:
-        if not model.value(screen, outcome):
-            return None
-        left, right = model.value(claim.left, outcome), model.value(claim.right, outcome)
-    except (ZeroDivisionError, KeyError):  # not defined at this size, or no value for a constant
-        return None
-    return (left, right) if left != right else None
+def _outside_limits(node: Node) -> Iterator[Node]:
+    if not (isinstance(node, Operator) and node.name in LIMITS):
+        yield node
+        for child in tree.children(node):
+            yield from _outside_limits(child)
 
 
-def _candidates(
-    smallest: int, constants: list[str], residual: Polynomial
-) -> Iterator[tuple[Model, Outcome]]:
-    """Two-point laws at every size first. More points are for residuals that vanish on those."""
-    degree = max(residual.degrees)
-    sizes = range(smallest, smallest + 45 + max(map(len, residual.terms.values())))
-    random = Random(0)
-    for points in range(2, degree + 4):
-        for size in sizes:
-            laws = (
-                {-1: Fraction(2, 3), 2: Fraction(1, 3)},
-                {-1: Fraction(3, 4), 3: Fraction(1, 4)},
-            )
-            if points > 2:
-                laws = (_skewed_law(points, random), _skewed_law(points, random))
-            values = dict(zip(constants, count(points), strict=False))
-            errors = tuple(islice(cycle(reversed(laws[1])), size))
-            yield Model(size, *laws, values), Outcome(max(laws[0]), errors)
-
-
-def _skewed_law(points: int, random: Random) -> dict[int, Fraction]:
-    """Positive values, and enough weight on -1 to bring the mean to zero."""
-    weights = {value: random.randint(1, 3) for value in range(1, points)}
-    weights = {-1: sum(value * weight for value, weight in weights.items()), **weights}
-    return {value: Fraction(weight, sum(weights.values())) for value, weight in weights.items()}
-
-
-def _law(law: Law) -> str:
-    return "{" + ", ".join(f"{value}: {chance}" for value, chance in law.items()) + "}"
+def _normal_rule(variance: int, degree: int) -> Law:
+    """Weights on whole numbers, perhaps negative, with a normal law's moments up to `degree`."""
+    half = max(degree // 2, 1)
+    points = range(-half, half + 1)
+    moments = [
+        0 if k % 2 else prod(range(1, k, 2)) * variance ** (k // 2) for k in range(2 * half + 1)
+    ]
+    powers = sympy.Matrix([[point**k for point in points] for k in range(len(points))])
+    weights = (
+        powers.to_DM().to_field().lu_solve(sympy.Matrix(moments).to_DM().to_field()).to_Matrix()
+    )
+    return {
+        point: Fraction(int(x.p), int(x.q)) for point, x in zip(points, weights, strict=True) if x
+    }

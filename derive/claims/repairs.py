@@ -1,23 +1,26 @@
 """Find the one coefficient whose change makes a false claim true."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import chain, islice
+from itertools import islice
 from textwrap import shorten
 from typing import Literal
 
 import sympy
 
-from derive.algebra.expansion import expand
-from derive.algebra.linear import combine
 from derive.algebra.partitions import partitions
-from derive.algebra.polynomial import ZERO, Polynomial
+from derive.algebra.ratios import Ratio
+from derive.algebra.totals import of_the_design
+from derive.budget import TooMuchWorkError
+from derive.display.naming import Naming, to_sympy
+from derive.display.pages import Relation
 from derive.display.styles import CODE
-from derive.display.trees import statistic_tree, tree_of
+from derive.display.trees import statistic_tree
 from derive.errors import DeriveError
 from derive.language import tree
-from derive.language.evaluation import evaluate
+from derive.language.evaluation import value_of
+from derive.language.settings import Context
 from derive.language.tree import Claim, Node, Operator, Sum, add, multiply
 
 _MAX_MISSING_STATISTICS = 30
@@ -32,6 +35,8 @@ class Repair:
     coefficient: sympy.Expr
     claim: str
     _description: str = field(repr=False)
+    side: str = "right"
+    relation: Relation = field(default=Relation(add(), add()), repr=False, compare=False)
 
     def __str__(self) -> str:
         return self._description
@@ -41,8 +46,9 @@ class Repair:
 class _Place:
     """A sum inside a claim, at a place where the claim is linear in it."""
 
-    terms: dict[Node, Polynomial]
-    """Each term, and its coefficient in `l`."""
+    side: str
+    terms: dict[Node, Node]
+    """Each term, and its coefficient in the sizes, as they were written."""
     put: Callable[[Node], Claim]
     """The claim with another sum in this place."""
     contribution: Callable[[Node], Node]
@@ -50,62 +56,88 @@ class _Place:
     kind: Literal["side", "bracket", "argument"] = "side"
 
 
-def residual_of(claim: Claim) -> Polynomial:
+def residual_of(claim: Claim, context: Context) -> Ratio:
     """Left minus right, in terms that are independent of each other."""
-    difference = evaluate(claim.left) - evaluate(claim.right)
-    mixed = "S" in difference.names and difference.names & {"b", "S_eps"}
-    return expand(difference) if mixed else difference
+    return value_of(add(claim.left, _negated(claim.right)), context)
 
 
-def find_repair(claim: Claim, residual: Polynomial) -> Repair | None:
-    """The repair that leaves the shortest claim: of a written term, or else of one left out."""
-    right = _Place(_collect(claim.right), partial(Claim, claim.left), _negated)
-    left = _Place(_collect(claim.left), lambda new: Claim(new, claim.right), lambda term: term)
-    places = list(chain(_places(right), _places(left)))
-    written = [(place, term) for place in places for term in place.terms]
-    # Scaling the whole of E[...] can mend a claim too, but is seldom what was meant.
-    plain = (site for site in written if not isinstance(site[1], Operator))
-    whole = (site for site in written if isinstance(site[1], Operator))
-    missing = ((place, term) for place in places for term in _missing(place, residual))
-    goal = expand(residual)
-    for sites in (plain, whole, missing):
-        if repairs := [repair for site in sites if (repair := _repair(*site, goal))]:
-            return min(repairs, key=lambda repair: len(repair.claim))
-    return None
+@dataclass(frozen=True)
+class Repairer:
+    context: Context
+    naming: Naming
 
-
-def _repair(place: _Place, term: Node, residual: Polynomial) -> Repair | None:
-    try:
-        step = expand(evaluate(place.contribution(term)))
-    except DeriveError:  # a term that was left out may have no meaning here
+    def find(self, claim: Claim) -> Repair | None:
+        """The repair that leaves the shortest claim: of a written term, or else of one left out."""
+        right = _Place("right", _collect(claim.right), partial(Claim, claim.left), _negated)
+        left = _Place("left", _collect(claim.left), lambda new: Claim(new, claim.right), multiply)
+        places = [*_places(right), *_places(left)]
+        residual = residual_of(claim, self.context)
+        written = [(place, term) for place in places for term in place.terms]
+        # Scaling the whole of E[...] can mend a claim too, but is seldom what was meant.
+        plain = (site for site in written if not isinstance(site[1], Operator))
+        whole = (site for site in written if isinstance(site[1], Operator))
+        missing = ((place, term) for place in places for term in self._missing(place, residual))
+        for sites in (plain, whole, missing):
+            if repairs := [repair for site in sites if (repair := self._repair(*site, residual))]:
+                return min(repairs, key=lambda repair: len(repair.claim))
         return None
-    if step.terms.keys() != residual.terms.keys() or not (solution := combine([step], residual)):
+
+    def _repair(self, place: _Place, term: Node, residual: Ratio) -> Repair | None:
+        try:
+            excess = _multiple(residual, value_of(place.contribution(term), self.context))
+        except TooMuchWorkError:
+            raise
+        except DeriveError:  # a term that was left out may have no meaning here
+            return None
+        if excess is None:
+            return None
+        found = value_of(place.terms.get(term, add()), self.context)
+        was, needed = self.naming.tree(found), self.naming.tree(change := found - excess)
+        is_alone = len(place.terms) == 1 and (place.kind != "side" or isinstance(term, Operator))
+        if not change and is_alone:
+            return None  # wiping out the statistic leaves a claim that is true but empty
+        terms = {**place.terms, term: needed}
+        claim = place.put(_assemble((x, c) for x, c in terms.items() if change or x != term))
+        name = f"({CODE(term)})" if isinstance(term, Sum) else CODE(term)
+        subject = "the constant term" if name == "1" else f"the coefficient of {name}"
+        description = f"{subject} should be {CODE(needed)}, not {CODE(was)}"
+        if place.kind == "bracket":
+            bracket = CODE(_assemble(place.terms.items()))
+            description += f", inside ({shorten(bracket, 50, placeholder=' ...')})"
+        return Repair(
+            CODE(term),
+            to_sympy(was),
+            to_sympy(needed),
+            CODE(claim) + self.context.suffix,
+            f"{description}, on the {place.side} side",
+            place.side,
+            Relation(claim.left, claim.right),
+        )
+
+    def _missing(self, place: _Place, residual: Ratio) -> list[Node]:
+        """Terms that a sum might lack: statistics like its own, or the residual's only term."""
+        written = _assemble(place.terms.items())
+        if any(name.name in ("S", "f") for name in tree.names_in(written)):
+            value = value_of(written, self.context)
+            if value.names == {"S"}:
+                shapes = islice(partitions(max(value.above.degrees)), _MAX_MISSING_STATISTICS)
+                return list(map(statistic_tree, shapes))
+        terms = list(_collect(self.naming.tree(residual, most=2)))
+        return terms if len(terms) == 1 else []
+
+
+def _multiple(residual: Ratio, step: Ratio) -> Ratio | None:
+    """The residual over the step, if that depends on nothing but the sizes."""
+    ours, theirs = (
+        (first.above * second.denominator).split(lambda name: not of_the_design(name))
+        for first, second in ((residual, step), (step, residual))
+    )
+    if ours.keys() != theirs.keys():
         return None
-    found = place.terms.get(term, ZERO)
-    needed = found - solution.particular[0]
-    if (
-        not needed
-        and len(place.terms) == 1
-        and (place.kind != "side" or isinstance(term, Operator))
-    ):
-        return None  # wiping out the statistic leaves a claim that is true but empty
-    claim = place.put(_assemble({**place.terms, term: needed}.items()))
-    name = f"({CODE(term)})" if isinstance(term, Sum) else CODE(term)
-    subject = "the constant term" if name == "1" else f"the coefficient of {name}"
-    description = f"{subject} should be {CODE(tree_of(needed))}, not {CODE(tree_of(found))}"
-    if place.kind == "bracket":
-        bracket = CODE(_assemble(place.terms.items()))
-        description += f", inside ({shorten(bracket, 50, placeholder=' ...')})"
-    return Repair(CODE(term), found.to_sympy(), needed.to_sympy(), CODE(claim), description)
-
-
-def _missing(place: _Place, residual: Polynomial) -> list[Node]:
-    """Terms that a sum might lack: statistics like its own, or the residual's only term."""
-    value = evaluate(_assemble(place.terms.items()))
-    if value.names == {"S"}:
-        shapes = islice(partitions(max(value.degrees)), _MAX_MISSING_STATISTICS)
-        return list(map(statistic_tree, shapes))
-    return list(_collect(tree_of(residual))) if len(residual.terms) == 1 else []
+    first = next(iter(ours))
+    if any(ours[term] * theirs[first] - theirs[term] * ours[first] for term in ours):
+        return None
+    return Ratio(ours[first]) * Ratio(theirs[first]) ** -1
 
 
 def _places(place: _Place) -> Iterator[_Place]:
@@ -132,31 +164,31 @@ def _within(outer: _Place, term: Node, at: int, sum_: Node, wrap: Callable[[Node
         return outer.put(_assemble(terms))
 
     def contribution(inner: Node) -> Node:
-        return outer.contribution(multiply(tree_of(outer.terms[term]), changed(inner)))
+        return outer.contribution(multiply(outer.terms[term], changed(inner)))
 
-    return _Place(
-        _collect(sum_), put, contribution, "bracket" if wrap(sum_) is sum_ else "argument"
-    )
+    kind: Literal["bracket", "argument"] = "bracket" if wrap(sum_) is sum_ else "argument"
+    return _Place(outer.side, _collect(sum_), put, contribution, kind)
 
 
 def _with_argument(operator: Operator, at: int, new: Node) -> Node:
-    return Operator(operator.name, (*operator.arguments[:at], new, *operator.arguments[at + 1 :]))
+    return replace(
+        operator, arguments=(*operator.arguments[:at], new, *operator.arguments[at + 1 :])
+    )
 
 
 def _negated(term: Node) -> Node:
     return multiply(tree.MINUS_ONE, term)
 
 
-def _collect(node: Node) -> dict[Node, Polynomial]:
-    """The sum as `{term: its coefficient in l}`, with like terms gathered."""
-    coefficients: dict[Node, Polynomial] = {}
-    for summand in tree.terms_of(node):
+def _collect(node: Node) -> dict[Node, Node]:
+    """The sum as `{term: its coefficient in the sizes}`, with like terms gathered."""
+    coefficients: dict[Node, list[Node]] = {}
+    for summand in tree.terms_of(node) if node != add() else ():
         factors = tree.factors_of(summand)
         term = multiply(*(factor for factor in factors if not tree.is_scalar(factor)))
-        scalar = evaluate(multiply(*filter(tree.is_scalar, factors)))
-        coefficients[term] = coefficients.get(term, ZERO) + scalar
-    return coefficients
+        coefficients.setdefault(term, []).append(multiply(*filter(tree.is_scalar, factors)))
+    return {term: add(*parts) for term, parts in coefficients.items()}
 
 
-def _assemble(terms: Iterable[tuple[Node, Polynomial]]) -> Node:
-    return add(*(multiply(tree_of(value), term) for term, value in terms if value))
+def _assemble(terms: Iterable[tuple[Node, Node]]) -> Node:
+    return add(*(multiply(coefficient, term) for term, coefficient in terms))

@@ -1,29 +1,55 @@
 """Decide a claim exactly, and say what is wrong with a false one."""
 
-from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from itertools import pairwise
+from typing import Any, TypeVar
 
 import sympy
 
-from derive.algebra.expectations import RANDOM, expect
-from derive.algebra.polynomial import Polynomial, degree
-from derive.claims.counterexamples import Counterexample, find_counterexample
-from derive.claims.repairs import Repair, find_repair, residual_of
+from derive.algebra.totals import Total
+from derive.budget import TooMuchWorkError, limited
+from derive.claims.counterexamples import Counterexample, Search
+from derive.claims.remarks import is_statistic, remarks
+from derive.claims.repairs import Repair, Repairer, residual_of
+from derive.display.naming import Naming, to_sympy
 from derive.display.pages import Literal, Page, Printable, Relation
-from derive.display.styles import CODE, TEXT
-from derive.display.trees import tree_of
-from derive.language.evaluation import evaluate
-from derive.language.reading import Formula, read, read_claim
-from derive.language.tree import Claim
+from derive.display.styles import CODE
+from derive.errors import DeriveError
+from derive.language.evaluation import value_of
+from derive.language.reading import Formula, Given, Reading, read, read_claim
+from derive.language.tree import Claim, Node, terms_of
+from derive.language.vocabulary import SAMPLE
+
+T = TypeVar("T")
+
+_TERMS_IN_TEXT, _TERMS_IN_JSON = 12, 1000
+_CHARACTERS_IN_TEXT = 1500
+_SECONDS_TO_EXPLAIN = 1.5
+"""For each kind of explanation."""
 
 
 class Verdict(Printable):
-    """Whether a claim holds for every `l` and all laws with the moments that it needs."""
+    """Whether a claim holds at every size, for all laws with the moments that it needs.
 
-    def __init__(self, claim: Claim) -> None:
-        self._claim = claim
-        self._residual = residual_of(claim)
+    In a chain of equalities, the other members describe the first step that is false.
+    """
+
+    def __init__(self, reading: Reading) -> None:
+        self._reading, self._context = reading, reading.context
+        self._naming = Naming.of(reading)
+        self._steps = [Claim(*pair) for pair in pairwise(reading.sides)]
+        with limited():
+            residuals = [residual_of(step, self._context) for step in self._steps]
+            self._at = next((at for at, residual in enumerate(residuals) if residual), 0)
+            self._claim = self._steps[self._at]
+            self._residual = residuals[self._at]
+            self._named = self._naming.rewritten(self._residual)
+        self._check_decided()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Verdict, (self._reading,)
 
     @property
     def holds(self) -> bool:
@@ -33,85 +59,114 @@ class Verdict(Printable):
         return self.holds
 
     @property
+    def setting(self) -> str:
+        """How the claim was read: "sample" or "model"."""
+        return self._context.setting
+
+    @property
     def residual(self) -> sympy.Expr:
-        """The left side minus the right: 0 if the claim holds."""
-        return self._residual.to_sympy()
+        """The left side minus the right, in the claim's own names: 0 if the claim holds."""
+        return to_sympy(self._naming.tree(self._named))
 
     @cached_property
     def counterexample(self) -> Counterexample | None:
         """None if the claim holds, or if it fails only in cases too large to enumerate."""
-        if self.holds:
-            return None
-        random_sides = any(side.names & RANDOM for side in self._sides)
-        return find_counterexample(self._claim, self._residual, random_sides)
+
+        def find() -> Counterexample | None:
+            sides = (
+                value_of(side, self._context) for side in (self._claim.left, self._claim.right)
+            )
+            is_random = any(is_statistic(side, self._context) for side in sides)
+            return Search(self._claim, self._context, self._residual, is_random).find()
+
+        return self._explained(find)
 
     @cached_property
     def repair(self) -> Repair | None:
         """The change of one coefficient that makes the claim true, if there is one."""
-        return None if self.holds else find_repair(self._claim, self._residual)
+        return self._explained(lambda: Repairer(self._context, self._naming).find(self._claim))
 
     @cached_property
     def remarks(self) -> list[str]:
-        if self.holds:
-            return []
-        return [*_on_degrees(self._sides), *_on_randomness(self._sides)]
+        found: list[str] = []
+        self._explained(lambda: found.extend(remarks(self._claim, self._context, self._naming)))
+        return found
 
     def to_dict(self) -> dict[str, Any]:
         """The verdict for JSON, with formulas as text that `verify` reads."""
+        residual, rest = self._residual_in_part(_TERMS_IN_JSON, None)
         return {
-            "claim": CODE(self._claim),
+            "claim": " = ".join(map(CODE, self._reading.sides)) + self._context.suffix,
             "holds": self.holds,
-            "residual": CODE(tree_of(self._residual)),
+            "residual": (CODE(residual) if residual else "") + (" + ..." if rest else ""),
             "counterexample": self.counterexample and str(self.counterexample),
             "repair": self.repair and str(self.repair),
             "remarks": self.remarks,
+            "setting": self.setting,
+            "repaired_claim": self.repair and self.repair.claim,
         }
 
-    @cached_property
-    def _sides(self) -> list[Polynomial]:
-        return [evaluate(self._claim.left), evaluate(self._claim.right)]
+    def _explained(self, find: Callable[[], T]) -> T | None:
+        """An explanation that would take long is left out; the verdict stands without it."""
+        if not self.holds:
+            with suppress(TooMuchWorkError), limited(_SECONDS_TO_EXPLAIN):
+                return find()
+        return None
+
+    def _check_decided(self) -> None:
+        """Among a fixed few groups, more sums than groups can be related."""
+        count = dict(self._context.values).get("n")
+        totals = {name for name in self._residual.above.names if isinstance(name, Total)}
+        if count and len(totals) > count and not self.counterexample:
+            raise DeriveError(
+                f"cannot decide this for {count} group(s); it fails for other numbers"
+            )
+
+    def _residual_in_part(self, most: int, characters: int | None) -> tuple[Node | None, bool]:
+        """Its first terms, as many as can be read, and whether there are more."""
+        with suppress(TooMuchWorkError), limited(_SECONDS_TO_EXPLAIN):
+            while most:
+                shown = self._naming.tree(self._named, most)
+                if not characters or len(CODE(shown)) <= characters:
+                    is_whole = len(self._named.above.terms) <= most
+                    return shown, not is_whole and shown != self._naming.tree(self._named, most + 1)
+                most = min(most, len(terms_of(shown))) // 2
+        return None, True
 
     def _page(self) -> Page:
-        claim = Relation(self._claim.left, self._claim.right)
+        context = self._context
+        read_as = f"Read as {context.reading}{context.assumptions}."
         if self.holds:
-            return ["True for every l:", claim]
+            size = "n" if context.setting == SAMPLE else "n and l" if context.all_groups else "l"
+            fixed = {"l", "n"} & dict(context.values).keys()
+            steps = (Relation(step.left, step.right) for step in self._steps)
+            return ["True:" if fixed else f"True for every {size}:", *steps, read_as]
+        residual, rest = self._residual_in_part(_TERMS_IN_TEXT, _CHARACTERS_IN_TEXT)
         difference = Literal("residual (left - right)", r"\text{residual (left $-$ right)}")
+        where = f" at step {self._at + 1} of {len(self._steps)}" if self._steps[1:] else ""
+        page: Page = [f"False{where}:", Relation(self._claim.left, self._claim.right)]
+        if residual:
+            page.append(Relation(difference, residual, cut_short=rest))
+        page.append(read_as if residual else f"{read_as} The residual is too long to show.")
+        if self.repair:
+            page += [f"Repair: {self.repair}. This is true:", self.repair.relation]
+        page += [f"Remark: {remark}." for remark in self.remarks]
         return [
-            "False:",
-            claim,
-            Relation(difference, tree_of(self._residual)),
-            *([f"Repair: {self.repair}."] if self.repair else []),
-            *(f"Remark: {remark}." for remark in self.remarks),
+            *page,
             f"Counterexample: {self.counterexample or 'none is small enough to enumerate'}.",
         ]
 
 
-def verify(claim: Formula, right: Formula | None = None) -> Verdict:
-    """Decide `E[...] = ...`, `Var[...] = ...`, `Cov[..., ...] = ...` or a plain identity.
+def verify(
+    claim: Formula, right: Formula | None = None, *, given: Given = None, setting: str | None = None
+) -> Verdict:
+    """Decide `E[...] = ...`, `Var[...] = ...`, a plain identity, or a chain of these.
 
-    Give the claim as text, as a `sympy.Eq`, or as its two sides.
+    Args:
+        claim: Text or LaTeX, a `sympy.Eq`, or the left side if `right` is given.
+        given: Assumptions, such as "normal", "normal errors" or "l = 4".
+        setting: "sample" or "model", where the names leave a doubt.
     """
-    return Verdict(read_claim(claim) if right is None else Claim(read(claim), read(right)))
-
-
-def _on_degrees(sides: list[Polynomial]) -> list[str]:
-    """Rescaling the data multiplies a term by a power, so a true claim balances in each degree."""
-    terms = [term for side in sides for term in side.terms]
-    tally = Counter(map(degree, terms))
-    if len(tally) < 2:
-        return []
-    usual = tally.most_common(1)[0][0]
-    odd = next(term for term in reversed(terms) if degree(term) != usual)
-    name = TEXT(tree_of(Polynomial.single(odd)))
-    return [
-        f"the terms differ in degree: {name} has degree {degree(odd)} where others have {usual}, "
-        "so the claim would change with the units of the data"
-    ]
-
-
-def _on_randomness(sides: list[Polynomial]) -> list[str]:
-    left, right = sides
-    one_is_random = bool(left.names & RANDOM) != bool(right.names & RANDOM)
-    if one_is_random and "eps" not in left.names | right.names and not expect(left - right):
-        return ["the sides are equal in expectation; write E[...] around the statistic"]
-    return []
+    if right is None:
+        return Verdict(read_claim(claim, given, setting))
+    return Verdict(read(claim, right, given=given, setting=setting))

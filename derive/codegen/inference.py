@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
-from math import prod
 
-from derive.algebra.coefficients import L
-from derive.algebra.distinct import to_power_sums
-from derive.algebra.expansion import expand
+from derive.algebra.distinct import back_substitute, to_power_sums
+from derive.algebra.expansion import about_the_mean
 from derive.algebra.expectations import covary, expect, given_effect
-from derive.algebra.moments import cumulant, moments
+from derive.algebra.moments import cumulant, moments, under_normality
 from derive.algebra.polynomial import EFFECT, ONE, ZERO, Polynomial
 from derive.algebra.short import MEAN, Form
 from derive.codegen.plans import MOMENT_PARAMETERS, formula
@@ -16,7 +14,6 @@ from derive.codegen.routines import Routine, routine
 from derive.display.styles import TEXT
 from derive.display.trees import combination_tree, tree_of
 from derive.solve.derivation import moment_equation
-from derive.solve.methods import back_substitute
 from derive.solve.targets import MOMENT_OF
 
 CHECKS = {
@@ -40,20 +37,9 @@ def _slope(name: str, kernel: Form) -> Iterator[Routine]:
 def low_products() -> Iterator[Routine]:
     """Newton's identities, which up to order 4 are faster than the product and as accurate."""
     for order in (2, 3, 4):
-        value = _centred(to_power_sums({(1,) * order: Fraction(1)})).cofactors("mean")[()]
+        value = about_the_mean(to_power_sums({(1,) * order: Fraction(1)})).cofactors("mean")[()]
         doc = f"c[{order}] from the moments, in a group of {order} or more rows."
         yield routine(f"mean_product_{order}", doc, ("unit",), value)
-
-
-def _centred(kernel: Polynomial) -> Polynomial:
-    """Lemma 2.1 with the mean in the place of `b`, so that the deviations sum to zero."""
-
-    def about_the_mean(parts: tuple[int, ...]) -> Polynomial:
-        sizes = Polynomial.ratio(L ** len(parts))
-        return ZERO if 1 in parts else Polynomial.product("m", *parts) * sizes
-
-    expansion = expand(kernel).replace("S_eps", about_the_mean)
-    return expansion.replace("b", lambda ones: Polynomial.product("mean", *ones))
 
 
 def limits(component: str, order: int) -> Iterator[Routine]:
@@ -82,8 +68,8 @@ def null_variance(component: str, order: int) -> Routine:
         _unbiased_for(cofactor) * Polynomial.product("gamma_b", *orders)
         for orders, cofactor in mean.cofactors("gamma_b").items()
     )
-    variance = _under_normality(covary(score, score), MOMENT_OF[component])
-    if _under_normality(expect(score), MOMENT_OF[component]):
+    variance = under_normality(covary(score, score), MOMENT_OF[component])
+    if under_normality(expect(score), MOMENT_OF[component]):
         raise RuntimeError(f"the {component} score of order {order} does not have mean zero")
     doc = f"The variance of {what}, if the {component} is normal, whatever the other's law."
     name = f"{component}_null_variance_{order}"
@@ -95,7 +81,7 @@ def check(name: str) -> Iterator[Routine]:
     kernel = to_power_sums(weights := back_substitute(CHECKS[name]))
     if given_effect(kernel) - CHECKS[name]:
         raise RuntimeError(f"the kernel of the check {name} failed its proof")
-    form, mean = Form(_centred(kernel), {}), TEXT(tree_of(CHECKS[name]))
+    form, mean = Form(about_the_mean(kernel), {}), TEXT(tree_of(CHECKS[name]))
     distinct = TEXT(combination_tree(weights))
     doc = f"{formula(form)}. That is {distinct}, whose mean given b is {mean}."
     yield routine(f"{name}_kernel", doc, ("unit",), form)
@@ -117,12 +103,3 @@ def _hermite(order: int) -> Polynomial:
     for n in range(order):
         previous, current = current, EFFECT * current - moments("gamma_b", 2) * previous * n
     return current
-
-
-def _under_normality(value: Polynomial, name: str) -> Polynomial:
-    def normal_moment(order: int) -> Polynomial:
-        if order % 2:
-            return ZERO
-        return moments(name, 2) ** (order // 2) * prod(range(1, order, 2))
-
-    return value.replace(name, lambda orders: prod(map(normal_moment, orders), start=ONE))

@@ -19,7 +19,7 @@ def routines(order: int) -> Iterator[Routine]:
     for component in MOMENT_OF:
         pairs = moment_equation(component, order, "cox_hall")
         yield share_routine(f"{component}_pair_share_{order}", pairs)
-        _, derivative, *_ = taylor(hooks_of(pairs.weights), order)
+        _, derivative, *_ = taylor(hooks_of(pairs.numbers), order)
         if derivative:
             doc = f"The derivative of {component}_pair_share_{order} as every child moves."
             form = share_form(derivative, order - 1)
@@ -36,7 +36,7 @@ def routines(order: int) -> Iterator[Routine]:
 
 def null_variance(order: int) -> Routine:
     """With Hermite polynomials for the `P_r`, the shares are the score that tests normality."""
-    hooks = hooks_of(moment_equation("error", order, "efficient").weights)
+    hooks = hooks_of(moment_equation("error", order, "efficient").numbers)
     doc = (
         f"A child's part in the variance of the sum of share_{order}, less its normal value. V[r] "
         "is the child's effect_null_variance_r, and W[1] the mean V[1] of its parent's children."

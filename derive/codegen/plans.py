@@ -20,6 +20,7 @@ _OVER_GROUPS = (
     "effect, a group's P3 is its location_power_3, Q2 is the mean product of the P1 of two "
     "distinct groups, u2 is the same without this group, and size is the number of groups."
 )
+_LONGEST_LISTED_HOOK = 8
 _AS_IN_CODE = Text(subscript="")
 
 
@@ -124,8 +125,7 @@ def estimator(component: str, order: int, method: str) -> Estimator:
         return Estimator(component, order, order, False, share, None, over_groups=True)
     derivation = moment_equation(component, order, method)
     mean = TEXT(tree_of(derivation.target.value + derivation.correction))
-    hooks = TEXT(combination_tree(derivation.weights))
-    doc = f"{formula(derivation.short)}. That is {hooks}, whose mean is {mean}."
+    doc = f"{formula(derivation.short)}. That is {_hooks(derivation)}, whose mean is {mean}."
     kernel = routine(f"{component}_kernel_{order}", doc, ("unit",), derivation.short)
     correction = None
     if derivation.correction:
@@ -137,9 +137,14 @@ def estimator(component: str, order: int, method: str) -> Estimator:
 
 
 def share_routine(name: str, derivation: Derivation) -> Routine:
-    hooks = TEXT(combination_tree(derivation.weights))
-    doc = f"{formula(derivation.share)}. Its mean over a unit's children is their {hooks}."
+    doc = f"{formula(derivation.share)}. Its mean over a unit's children is {_hooks(derivation)}."
     return routine(name, doc, SHARE_PARAMETERS, derivation.share)
+
+
+def _hooks(derivation: Derivation) -> str:
+    if derivation.min_group_size > _LONGEST_LISTED_HOOK:
+        return "a combination of the U[m,1,...,1]"
+    return TEXT(combination_tree(derivation.weights))
 
 
 def formula(form: Form) -> str:

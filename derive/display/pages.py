@@ -9,6 +9,7 @@ from typing import Any
 
 from derive.display.styles import LATEX, TEXT, Text
 from derive.language.tree import Node, Operator
+from derive.language.vocabulary import SUMS
 
 TEXT_WIDTH = 79
 LATEX_WIDTH = 52
@@ -27,11 +28,13 @@ class Literal:
 class Relation:
     left: Node | Literal
     right: Node | Literal
+    cut_short: bool = False
 
     def pieces(self, style: Text) -> list[str]:
         """The relation, cut where a line had best break: before each term."""
         first, *rest = _pieces(self.right, style)
-        return [*_pieces(self.left, style), f"= {first}", *rest]
+        more = [r"+ \dotsb" if style is LATEX else "+ ..."] if self.cut_short else []
+        return [*_pieces(self.left, style), f"= {first}", *rest, *more]
 
 
 Page = list[str | Relation]
@@ -102,7 +105,7 @@ def _pieces(side: Node | Literal, style: Text) -> list[str]:
     match side:
         case Literal(text, latex):
             return [latex if style is LATEX else text]
-        case Operator(name, (argument,)):
+        case Operator(name, (argument,), "") if name not in SUMS:
             pieces = style.terms(argument)
             pieces[0] = f"{style.operator(name)}[{pieces[0]}"
             pieces[-1] += "]"
@@ -148,4 +151,4 @@ def _symbols(latex: str) -> int:
 
 
 def _escape(text: str) -> str:
-    return re.sub(r"[_{}]", r"\\\g<0>", text).replace("^", r"\^{}")
+    return re.sub(r"[_{}&%#$]", r"\\\g<0>", text).replace("^", r"\^{}")

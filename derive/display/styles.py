@@ -1,10 +1,10 @@
 """Write a tree as text that `verify` reads back, or as LaTeX."""
 
+import re
 from fractions import Fraction
 from math import prod
 
 from derive.language.tree import (
-    AVERAGES,
     Claim,
     Label,
     Name,
@@ -17,11 +17,14 @@ from derive.language.tree import (
     multiply,
     terms_of,
 )
-from derive.notation import LATEX as LATEX_NAMES
+from derive.language.vocabulary import AVERAGES, SUBSCRIPTED, SUMS
+from derive.notation import latex_name
 
 
 class Text:
     """`3l (l - 1) f(2,3)`, or with `times="*"`, `3*l*(l - 1)*f(2,3)`."""
+
+    bar = "|"
 
     def __init__(self, times: str = " ", subscript: str = "_") -> None:
         self.times, self.subscript = times, subscript
@@ -32,10 +35,13 @@ class Text:
                 return f"{self(left)} = {self(right)}"
             case Label(name, indices):
                 return self.label(name, "".join(map(str, indices)))
-            case Name(name, indices):
-                return self.name(name, indices)
-            case Operator(name, arguments):
-                return f"{self.operator(name)}[{', '.join(map(self, arguments))}]"
+            case Name(name, indices, row):
+                return self.name(name, indices) + (self.label("", row) if row else "")
+            case Operator(name, (summand,), index) if name in SUMS:
+                return self.sum(name, index, summand)
+            case Operator(name, arguments, index):
+                given = f" {self.bar} {index}" if index else ""
+                return f"{self.operator(name)}[{', '.join(map(self, arguments))}{given}]"
             case Power(base, exponent) if exponent >= 0:
                 return self.power(self.base(base), exponent)
         return " ".join(self.terms(node))
@@ -65,7 +71,9 @@ class Text:
             return self(above[0])
         text = self.times.join(f"({self(x)})" if isinstance(x, Sum) else self(x) for x in above)
         if constant != 1 or not text:
-            touches = self.times == " " and constant.denominator == 1 and text[:1] in ("l", "(")
+            touches = (
+                self.times == " " and constant.denominator == 1 and re.match(r"[ln]\b|\(", text)
+            )
             text = self.number(constant) + ("" if touches or not text else self.times) + text
         return self.quotient(text, multiply(*below)) if below else text
 
@@ -86,6 +94,9 @@ class Text:
     def operator(self, name: str) -> str:
         return name
 
+    def sum(self, name: str, index: str, summand: Node) -> str:
+        return f"{self.label(name, index)}({self(summand)})"
+
     def label(self, name: str, index: str) -> str:
         return f"{name}{self.subscript}{index}" if index else name
 
@@ -93,12 +104,15 @@ class Text:
         listed = ",".join(map(str, indices))
         if name in AVERAGES:
             return f"{name}[{listed}]"
+        if indices and name in SUBSCRIPTED:
+            return f"{name}_{listed}"
         return f"{name}({listed})" if indices else name
 
 
 class Latex(Text):
     """Needs amsmath alone. Brackets are plain, so that a line may break inside them."""
 
+    bar = r"\mid"
     _LONGEST_FRACTION = 65
 
     def base(self, node: Node) -> str:
@@ -126,8 +140,19 @@ class Latex(Text):
     def name(self, name: str, indices: tuple[int, ...]) -> str:
         if name == "f":
             return f"f_{{{indices[0]}}}^{{{indices[1]}}}"
-        template = LATEX_NAMES.get(name, name)
-        return template % ",".join(map(str, indices)) if indices else template
+        return latex_name(name, ",".join(map(str, indices)))
+
+    def sum(self, name: str, index: str, summand: Node) -> str:
+        if name == "mean":
+            written = self.label(self.operator(name), index) if index else self.operator(name)
+            return f"{written}({self(summand)})"
+        sign = rf"\sum_{index}" if index else r"\sum"
+        inner = self(summand)
+        return (
+            f"({sign} ({inner}))"
+            if isinstance(summand, Sum) or inner[0] == "-"
+            else f"({sign} {inner})"
+        )
 
 
 TEXT, CODE, LATEX = Text(), Text(times="*"), Latex()

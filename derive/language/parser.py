@@ -1,54 +1,67 @@
 """A recursive-descent parser for formulas. No text is ever run as Python.
 
-claim   = sum "=" sum
-sum     = product {("+" | "-") product}
-product = signed {"*" signed | "/" signed | power}
-signed  = {"+" | "-"} power
-power   = atom ["^" signed]
-atom    = number | symbol | name "(" sum {"," sum} ")" | "(" sum ")"
+chain    = sum {"=" sum} ["given" assumptions]
+sum      = product {("+" | "-") product}
+product  = signed {"*" signed | "/" signed | power}
+signed   = {"+" | "-"} power
+power    = atom ["^" signed]
+atom     = number | name [indices] | operator arguments | "frac" atom atom | "(" sum ")"
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from math import prod
+from math import factorial, prod
 from typing import TypeVar
 
-from derive.errors import DeriveError, unknown
-from derive.language import tree
+from derive.errors import DeriveError
+from derive.language import limits, tree
+from derive.language.spelling import Spelt, spell, unknown_name
 from derive.language.tokens import Token, error_at, tokenize
-from derive.language.tree import Claim, Name, Node, Number, Operator, Power, Product, Sum
+from derive.language.tree import Name, Node, Number, Operator, Power, Product, Sum
+from derive.language.vocabulary import CUMULANTS, INDEXED, OPERATORS, PLAIN, ROOTS, SUMS
 
 T = TypeVar("T")
+Definitions = Mapping[tuple[str, ...], Node]
+"""The user's own names, each as a word and its subscripts."""
+
 _BRACKETS = {"(": ")", "[": "]", "{": "}"}
+_ORDER_ON_TOP = ("gamma_b", "gamma_eps", "kappa_b", "kappa_eps", "f")
 
 
-def parse_expression(text: str) -> Node:
-    parser = _Parser(text)
-    node = parser.sum()
-    parser.expect("", "an operator or the end")
-    return node
+@dataclass(frozen=True)
+class Parsed:
+    sides: tuple[Node, ...]
+    given: str = ""
 
 
-def parse_claim(text: str) -> Claim:
-    parser = _Parser(text.rstrip().rstrip(".,;"))  # a displayed formula ends its sentence
-    left = parser.sum()
-    parser.expect("=", "'=' (a claim reads like E[f(2,2)] = ...)")
-    right = parser.sum()
-    parser.expect("", "an operator or the end")
-    return Claim(left, right)
+def parse(text: str, definitions: Definitions | None = None, is_claim: bool = False) -> Parsed:
+    parser = _Parser(text, definitions or {})
+    sides = [parser.sum()]
+    if is_claim:
+        parser.expect("=", "'=' (a claim reads like E[s^2] = sigma^2)")
+        sides.append(parser.sum())
+        while parser.accept("="):
+            sides.append(parser.sum())
+    if parser.token.text in (",", ";") and parser.peek().text == "given":
+        parser.advance()
+    if parser.token.text != "given":
+        parser.expect("", "an operator or the end")
+    elif parser.peek().kind == "end":
+        raise parser.error(parser.peek(), "expected an assumption, such as normal or l = 4")
+    return Parsed(tuple(sides), text[parser.peek().position :])
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
-        if len(text) > tree.MAX_LENGTH:
+    def __init__(self, text: str, definitions: Definitions) -> None:
+        if len(text) > limits.MAX_LENGTH:
             raise DeriveError(
-                f"the formula has {len(text):,} characters; the limit is {tree.MAX_LENGTH:,}"
+                f"the formula has {len(text):,} characters; the limit is {limits.MAX_LENGTH:,}"
             )
-        self.text = text
-        self.tokens = tokenize(text)
-        self.token = next(self.tokens)
-        self.depth = 0
+        self.text, self.definitions = text, definitions
+        self.tokens = list(tokenize(text))
+        self.at, self.depth = 0, 0.0
 
     def sum(self) -> Node:
         terms = [self.product()]
@@ -57,25 +70,27 @@ class _Parser:
         return tree.add(*terms)
 
     def product(self) -> Node:
-        factors = [self.signed()]
+        factors, divided = [self.signed()], False
         while True:
-            if self.accept("*"):
-                factors.append(self.signed())
-            elif self.accept("/"):
+            if self.accept("/"):
                 factors.append(Power(self.signed(), -1))
-            elif self.token.kind == "name" or self.token.text in _BRACKETS:
-                factors.append(self.juxtaposed(factors))
+            elif self.accept("*"):
+                factors.append(self.signed())
+            elif self.starts_a_factor():
+                factors.append(self.after_division(factors) if divided else self.power())
             else:
                 return tree.multiply(*factors)
+            divided = isinstance(factors[-1], Power) and factors[-1].exponent == -1
 
-    def juxtaposed(self, before: list[Node]) -> Node:
+    def starts_a_factor(self) -> bool:
+        named = self.token.kind in ("name", "command") and self.token.text != "given"
+        return named or self.token.text in _BRACKETS
+
+    def after_division(self, before: list[Node]) -> Node:
         """On paper `x/2l` divides by both factors, in a program by 2 alone. `1/2 l` is clear."""
         start, factor = self.token, self.power()
-        divided = isinstance(before[-1], Power) and before[-1].exponent == -1
-        if divided and tree.is_scalar(factor):
-            parts = tree.walk(tree.multiply(*before))
-            if any(isinstance(part, Name) for part in parts):
-                raise self.error(start, "does this factor divide or multiply? Add brackets or '*'")
+        if tree.names_in(*before) and (tree.is_scalar(factor) or not tree.is_scalar(before[-1])):
+            raise self.error(start, "does this factor divide or multiply? Add brackets or '*'")
         return factor
 
     def signed(self) -> Node:
@@ -96,48 +111,116 @@ class _Parser:
     def atom(self) -> Node:
         start = self.token
         if start.kind == "number":
-            if len(start.text) > tree.MAX_DIGITS:
-                raise self.error(start, f"a number is past the limit, {tree.MAX_DIGITS:,} digits")
+            if len(start.text) > limits.MAX_DIGITS:
+                raise self.error(start, f"a number is past the limit, {limits.MAX_DIGITS:,} digits")
             return Number(Fraction(self.advance().text))
-        if start.kind == "name":
-            return self.named()
+        if start.kind in ("name", "command"):
+            with self.nested(levels=0.5):
+                return self.named() if start.kind == "name" else self.stacked()
         if start.text not in _BRACKETS:
             raise self.unexpected("a number, a name or a bracket")
-        inner, *extra = self.bracketed()
-        if extra:
-            raise self.error(start, "only a name's brackets may hold commas")
+        (inner, *extra), given = self.bracketed()
+        if extra or given:
+            raise self.error(start, "only a name's brackets may hold commas or a bar")
         return inner
+
+    def stacked(self) -> Node:
+        """A fraction, or a binomial coefficient."""
+        start, above, below = self.advance(), self.atom(), self.atom()
+        if start.text == "frac":
+            return tree.multiply(above, Power(below, -1))
+        if not 0 <= (count := self.checked(start, lambda: _whole_number(below))) <= 40:
+            raise self.error(start, "the lower number of a binomial runs from 0 to 40")
+        falling = (tree.add(above, Number(Fraction(-step))) for step in range(1, count))
+        return tree.multiply(Number(Fraction(1, factorial(count))), *[above][:count], *falling)
 
     def named(self) -> Node:
         start = self.advance()
-        name = start.text
-        if name not in tree.NAMES:
-            raise self.error(start, unknown("name", name, tree.NAMES))
-        if name in tree.SYMBOLS:
-            return Name(name)
-        if self.token.text not in _BRACKETS:
-            raise self.unexpected(f"a bracket after {name}")
-        arguments = self.bracketed()
-        if name in tree.OPERATORS:
-            return self.checked(start, lambda: Operator(name, arguments))
-        return self.checked(start, lambda: Name(name, tuple(map(_whole_number, arguments))))
+        if (own := self.definitions.get((start.text, *start.scripts))) is not None:
+            return own
+        if not (spelt := spell(start.text, start.scripts)):
+            # LaTeX needs no space in `nm_2` or `EX`.
+            first, rest = start.text[0], start.text[1:]
+            if first not in "nlNE" or start.text == "ln" or not spell(rest, start.scripts):
+                raise self.error(start, str(unknown_name(start.text, start.scripts)))
+            self.at -= 1
+            pair = Token("name", first, start.position), replace(start, text=rest)
+            self.tokens[self.at : self.at + 1] = pair
+            return self.named()
+        if spelt.name in OPERATORS and not spelt.numbers:
+            return self.operator(start, spelt)
+        if (
+            spelt.name in ROOTS
+            and spelt.numbers == (2,)
+            and "_2" not in self.text[start.position :][:7]
+        ):
+            return Power(Name(spelt.name), 2)  # sigma2
+        name, indices = spelt.name, self.indices(start, spelt)
+        if name == "S" and not indices and self.token.text == "^":
+            name = "s"
+        if [each.text for each in self.tokens[self.at : self.at + 3]] == ["(", "i", ")"]:
+            self.at += 3
+        return self.checked(start, lambda: Name(name, indices, spelt.label))
 
-    def bracketed(self) -> tuple[Node, ...]:
-        closing = _BRACKETS[self.advance().text]
+    def indices(self, start: Token, spelt: Spelt) -> tuple[int, ...]:
+        """Those that the subscripts did not give come from a superscript or from brackets."""
+        name, nodes = spelt.name, tuple[Node, ...]()
+        if name in _ORDER_ON_TOP and len(spelt.numbers) == INDEXED[name] - 1 and self.accept("^"):
+            nodes = (self.atom(),)
+        elif not spelt.numbers and self.token.text in _BRACKETS:
+            one_number = self.peek().kind == "number" and self.peek(2).text in _BRACKETS.values()
+            if name not in PLAIN or (name == "mu" and one_number):
+                nodes, _ = self.bracketed()
+        return spelt.numbers + self.checked(start, lambda: tuple(map(_whole_number, nodes)))
+
+    def operator(self, start: Token, spelt: Spelt) -> Node:
+        name, index = spelt.name, spelt.label
+        arguments: tuple[Node, ...]
+        if name == "sum" and start.prefix:
+            if self.accept("^") and self.atom() not in [
+                *map(Name, "nN" if index == "i" else "nNl")
+            ]:
+                raise self.error(start, "a sum runs from 1 to n or, over a group's rows j, to l")
+            arguments = (self.product(),)
+        elif self.token.text in _BRACKETS:
+            arguments, given = self.bracketed()
+            if given and name not in CUMULANTS:
+                raise self.error(start, f"{name} cannot be taken given b")
+            index = given or index
+        elif name not in SUMS and self.starts_a_factor():
+            factors = [self.power()]
+            while self.starts_a_factor() and not self.starts_an_operator():
+                factors.append(self.power())
+            arguments = (tree.multiply(*factors),)
+        else:
+            raise self.unexpected(f"a bracket after {name}")
+        return self.checked(start, lambda: Operator(name, arguments, index))
+
+    def starts_an_operator(self) -> bool:
+        spelt = spell(self.token.text, ()) if self.token.kind == "name" else None
+        return spelt is not None and spelt.name in CUMULANTS
+
+    def bracketed(self) -> tuple[tuple[Node, ...], str]:
+        """The items, and "b" if they end in `| b`."""
+        closing, given = _BRACKETS[self.advance().text], ""
         with self.nested():
             items = [self.sum()]
             while self.accept(","):
                 items.append(self.sum())
+            if self.accept("|"):
+                start, given = self.token, "b"
+                if self.sum() != Name(given):
+                    raise self.error(start, "a mean can be taken given b, and given nothing else")
         self.expect(closing, repr(closing))
-        return tuple(items)
+        return tuple(items), given
 
     @contextmanager
-    def nested(self) -> Iterator[None]:
-        self.depth += 1
-        if self.depth > tree.MAX_NESTING:
-            raise self.error(self.token, f"nesting is past the limit, {tree.MAX_NESTING} levels")
+    def nested(self, levels: float = 1) -> Iterator[None]:
+        self.depth += levels
+        if self.depth > limits.MAX_NESTING:
+            raise self.error(self.token, f"nesting is past the limit, {limits.MAX_NESTING} levels")
         yield
-        self.depth -= 1
+        self.depth -= levels
 
     def checked(self, start: Token, build: Callable[[], T]) -> T:
         try:
@@ -145,9 +228,16 @@ class _Parser:
         except DeriveError as problem:
             raise self.error(start, str(problem)) from None
 
+    @property
+    def token(self) -> Token:
+        return self.peek(0)
+
+    def peek(self, ahead: int = 1) -> Token:
+        return self.tokens[min(self.at + ahead, len(self.tokens) - 1)]
+
     def advance(self) -> Token:
-        passed, self.token = self.token, next(self.tokens, self.token)
-        return passed
+        self.at += 1
+        return self.peek(-1)
 
     def accept(self, text: str) -> bool:
         found = self.token.text == text
@@ -168,7 +258,7 @@ class _Parser:
 
 
 def _whole_number(node: Node) -> int:
-    tree.check_size(node)
+    limits.check_size(node)
     value = _constant(node)
     if value is None or value.denominator != 1:
         raise DeriveError("exponents and indices must be whole numbers")

@@ -1,63 +1,103 @@
-"""The edge: text or a SymPy object becomes a tree that is known to be within the limits."""
+"""The edge: text or a SymPy object becomes trees that are within the limits, and their context."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, TypeAlias
 
 import sympy
 
 from derive.errors import DeriveError
-from derive.language import tree
-from derive.language.parser import parse_claim, parse_expression
-from derive.language.tree import Claim, Name, Node, Number, Operator, Power
+from derive.language import limits, tree
+from derive.language.lowering import lower, singles_out_a_group, spans_groups
+from derive.language.parser import Definitions, Parsed, parse
+from derive.language.settings import Context, setting_of
+from derive.language.spelling import spell, unknown_name
+from derive.language.tree import Name, Node, Number, Operator, Power
+from derive.language.vocabulary import OPERATORS
 
 Formula: TypeAlias = Any
 """Text, a SymPy expression or a number."""
 
-
-def read(formula: Formula) -> Node:
-    node = parse_expression(formula) if isinstance(formula, str) else _from_sympy(formula, 0)
-    tree.check_size(node)
-    return node
+Given: TypeAlias = str | Iterable[str] | None
 
 
-def read_claim(claim: Formula) -> Claim:
+@dataclass(frozen=True)
+class Reading:
+    """One expression, or the sides of a claim, as they were written."""
+
+    sides: tuple[Node, ...]
+    context: Context
+
+
+def read(*formulas: Formula, given: Given = None, setting: str | None = None) -> Reading:
+    parts = [parse(x) if isinstance(x, str) else Parsed((_from_sympy(x, 0),)) for x in formulas]
+    sides = tuple(side for part in parts for side in part.sides)
+    return in_context(sides, [*(part.given for part in parts), *_listed(given)], setting)
+
+
+def read_claim(
+    claim: Formula, given: Given, setting: str | None, definitions: Definitions | None = None
+) -> Reading:
     if isinstance(claim, sympy.Equality):
-        return Claim(read(claim.lhs), read(claim.rhs))
+        return read(claim.lhs, claim.rhs, given=given, setting=setting)
     if claim is sympy.true:  # sympy.Eq(x, x) has already decided itself
-        return parse_claim("0 = 0")
+        return read(0, 0)
     if not isinstance(claim, str):
         raise DeriveError(
             f"a claim is text or sympy.Eq(left, right, evaluate=False), not {type(claim).__name__}"
         )
-    parsed = parse_claim(claim)
-    tree.check_size(tree.add(parsed.left, parsed.right))
-    return parsed
+    parsed = parse(claim, definitions, is_claim=True)
+    limits.check_shape(*parsed.sides)
+    return in_context(parsed.sides, [parsed.given, *_listed(given)], setting)
+
+
+def in_context(sides: tuple[Node, ...], given: Iterable[str], setting: str | None) -> Reading:
+    setting = setting_of(sides, setting)
+    lowered = tree.add(*(lower(side, setting) for side in sides))
+    limits.check_size(lowered)
+    context = Context(setting)
+    if spans_groups(lowered):
+        context = replace(context, all_groups=True, equal=singles_out_a_group(lowered))
+    return Reading(
+        sides, context.assuming(", ".join(each.rstrip(" .,;") for each in given if each))
+    )
+
+
+def _listed(given: Given) -> list[str]:
+    texts = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if isinstance(given, dict) or not all(x is None or isinstance(x, str) for x in texts):
+        raise DeriveError(
+            f"given is text, such as 'normal' or 'l = 4', or a list; got {given!r:.60}"
+        )
+    return [text for text in texts if text]
 
 
 def _from_sympy(value: Any, depth: int) -> Node:
-    if depth > 2 * tree.MAX_NESTING:
-        raise DeriveError(f"nesting is past the limit, {tree.MAX_NESTING} levels")
+    if depth > 2 * limits.MAX_NESTING:
+        raise DeriveError(f"nesting is past the limit, {limits.MAX_NESTING} levels")
     if isinstance(value, sympy.Poly):
         value = value.as_expr()
     if isinstance(value, int | Fraction | sympy.Rational):
         return Number(Fraction(int(value.numerator), int(value.denominator)))
     if isinstance(value, float | sympy.Float):
         raise DeriveError(f"{value} is a float, and the algebra is exact: use sympy.Rational")
-    if isinstance(value, sympy.Symbol):
-        return Name(value.name)
     if isinstance(value, sympy.Pow) and value.exp.is_Integer:
         return Power(_from_sympy(value.base, depth + 1), int(value.exp))
     if isinstance(value, sympy.Add):
         return tree.add(*(_from_sympy(term, depth + 1) for term in value.args))
     if isinstance(value, sympy.Mul):
         return tree.multiply(*(_from_sympy(factor, depth + 1) for factor in value.args))
-    if isinstance(value, sympy.Function):
-        name = type(value).__name__
-        if name in tree.OPERATORS:
-            return Operator(name, tuple(_from_sympy(each, depth + 1) for each in value.args))
-        if name in tree.NAMES and all(index.is_Integer for index in value.args):
-            return Name(name, tuple(map(int, value.args)))
+    if isinstance(value, sympy.Symbol | sympy.Function):
+        word, *scripts = (value.name if value.is_Symbol else type(value).__name__).split("_")
+        if not (spelt := spell(word, tuple(scripts))):
+            raise unknown_name(word, tuple(scripts))
+        if spelt.name in OPERATORS:
+            arguments = tuple(_from_sympy(each, depth + 1) for each in value.args)
+            return Operator(spelt.name, arguments, spelt.label)
+        if all(index.is_Integer for index in value.args):
+            return Name(spelt.name, (*spelt.numbers, *map(int, value.args)), spelt.label)
     raise DeriveError(
-        f"cannot use {value!s:.60}: a formula is a polynomial in S(r), U[...] and the moments, "
-        "with whole-number indices and coefficients rational in l"
+        f"cannot use {value!s:.60}: a formula is made of the statistics and the moments, "
+        "with whole-number indices and powers"
     )

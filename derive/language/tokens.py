@@ -1,4 +1,4 @@
-"""Split a formula's text into tokens, forgiving what a paste from a PDF brings."""
+"""Split a formula's text into tokens, forgiving what a paste from a PDF or from LaTeX brings."""
 
 import re
 import unicodedata
@@ -6,24 +6,36 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from derive.errors import DeriveError
+from derive.language.latex import undress
 
-_SPELLINGS = {
-    "\N{GREEK SMALL LETTER GAMMA}": "gamma",
-    "\N{GREEK SMALL LETTER KAPPA}": "kappa",
-    "\N{GREEK SMALL LETTER DELTA}": "delta",
-    "\N{GREEK SMALL LETTER EPSILON}": "eps",
+_CHARACTERS = {
     **dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"),
     **dict.fromkeys("\u00b7\u00d7\u2217\u2219\u22c5\u2022", "*"),
     **dict.fromkeys("\u00f7\u2044\u2215", "/"),
+    **{"\u2032": "'", "\u2019": "'", "\u2223": "|", "\u0305": "\u0304", "\u2211": "\u03a3"},
 }
-_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_WORDS = {"\u03b5": "eps", "\u03a3": "sum", "\u0233": "ybar", "\u0113": "ebar", "\u0232": "ybar"}
+_SIGNS = {"**": "^", "==": "=", r"\{": "{", r"\}": "}", r"\mid": "|", r"\vert": "|", r"\div": "/"}
+_SIGNS |= dict.fromkeys((r"\cdot", r"\times", r"\ast"), "*")
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_LETTER = rf"[^\W\d_{_RAISED}]"
+_BRACED = r"\{(?:[^{}]|\{[^{}]*\})*\}"
 _TOKEN = re.compile(
     rf"""
       (?P<space>[\s\u200b\ufeff]+)
-    | (?P<superscript>⁻?[{_SUPERSCRIPTS}]+)
-    | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+))
-    | (?P<name>[^\W\d{_SUPERSCRIPTS}][^\W\d{_SUPERSCRIPTS}\u03b3\u03ba]*[0-9]*)
-    | (?P<sign>\*\*|==|.)
+    | (?P<superscript>⁻?[{_RAISED}]+)
+    | (?P<scientific>[0-9.]+[eE][-+]?[0-9]+)
+    | (?P<number>(?:[0-9]+\.[0-9]+|[0-9]+\.?|\.[0-9]+))
+    | (?P<command>\\[dtc]?(?:frac|binom)(?![A-Za-z]))
+      (?:\s*(?P<digit>[0-9]|[a-zN](?=[0-9]))(?P<second>[0-9])?)?
+    | (?P<sign>\*\*|==|\\[{{}}]|\\(?:mid|vert|div|cdot|times|ast)(?![A-Za-z]))
+    | (?P<name>
+        (?P<base>\\[A-Za-z]+|_*[A-Za-z]+|{_LETTER})(?P<bars>\u0304*)(?P<prime>')?(?P<digits>[0-9]*)
+        (?:(?:\s*\^\s*\{{?\s*(?P<early>[0-9]+)\s*\}}?|(?P<raised>[{_RAISED}]+))(?=\s*_))?
+        (?P<scripts>(?:\s*_\s*(?:{_BRACED}|\\[A-Za-z]+|[A-Za-z]+[0-9]*|[0-9]+|{_LETTER}|\.\.))*)
+        (?P<late>')?
+      )
+    | (?P<other>.)
     """,
     re.VERBOSE | re.DOTALL,
 )
@@ -34,23 +46,63 @@ class Token:
     kind: str
     text: str
     position: int
+    scripts: tuple[str, ...] = ()
+    """A name's subscripts, such as `("eps", "2")`."""
+    prefix: bool = False
+    """Whether a sum is written as on paper, where it runs to the end of the term."""
 
 
 def tokenize(text: str) -> Iterator[Token]:
-    for match in _TOKEN.finditer(text):
-        kind, position, word = str(match.lastgroup), match.start(), _plain(match.group())
-        if kind == "superscript":
-            yield Token("sign", "^", position)
-            if word.startswith("-"):
-                yield Token("sign", "-", position)
-            yield Token("number", word.lstrip("-"), position)
-        elif kind != "space":
-            yield Token(kind, {"**": "^", "==": "="}.get(word, word), position)
+    plain = undress("".join(map(_plain, text)))
+    plain = re.sub(r"(?<![.\s_])\s*[.,;][.,;\s]*$", "", plain)  # a formula may end its sentence
+    for match in _TOKEN.finditer(plain):
+        at = match.start()
+        if match["superscript"]:
+            yield from _power(match[0], at)
+        elif match["scientific"]:
+            raise error_at(text, at, "write a power of ten as 10^3 or 10^-3; e is a row")
+        elif match["command"]:
+            yield Token("command", "binom" if "binom" in match[0] else "frac", at)
+            for each in filter(None, match.group("digit", "second")):
+                yield Token("number" if each.isdigit() else "name", each, at)
+        elif match["name"]:
+            yield _name(match, plain[match.end() : match.end() + 1])
+            if early := match["early"] or match["raised"]:
+                yield from _power(early, at)
+        elif not match["space"]:
+            yield Token("number" if match["number"] else "sign", _SIGNS.get(match[0], match[0]), at)
     yield Token("end", "", len(text))
 
 
-def _plain(word: str) -> str:
-    return "".join(_SPELLINGS.get(char, char) for char in unicodedata.normalize("NFKC", word))
+def _plain(char: str) -> str:
+    normal = char if char in _RAISED + "⁻" else unicodedata.normalize("NFKC", char)
+    return _CHARACTERS.get(normal, normal) if len(normal) == 1 else char
+
+
+def _power(digits: str, at: int) -> Iterator[Token]:
+    yield Token("sign", "^", at)
+    if digits.startswith("⁻"):
+        yield Token("sign", "-", at)
+    yield Token("number", unicodedata.normalize("NFKC", digits.lstrip("⁻")), at)
+
+
+def _name(match: re.Match[str], following: str) -> Token:
+    base = _word(match["base"]) + "bar" * len(match["bars"])
+    if match["prime"] or match["late"]:
+        base += "'"
+    scripts = re.sub(r"\\(?:cdot|bullet)|\*", ".", match["scripts"])
+    parts = re.split(r"[_,]", re.sub(r"[\s{}]", "", scripts))
+    words = (x for part in parts if part for x in re.split(r"(?<=[^\di=])(?=\d+$)", part))
+    digits = [match["digits"]] if match["digits"] else []
+    prefix = match["base"] != "sum" or not following or following not in "([{"
+    return Token("name", base, match.start(), (*digits, *map(_word, words)), prefix)
+
+
+def _word(text: str) -> str:
+    """A Greek letter or a LaTeX command, spelt out."""
+    if len(text) == 1 and text not in _WORDS:
+        return unicodedata.name(text, "").partition("GREEK SMALL LETTER ")[2].lower() or text
+    return _WORDS.get(text, text.removeprefix("\\"))
 
 
 def error_at(text: str, position: int, problem: str) -> DeriveError:

@@ -1,42 +1,14 @@
-"""The tree of a formula, and the limits on its size."""
+"""The tree of a formula."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from math import comb, prod
-from typing import NamedTuple
 
-from derive.errors import DeriveError, unknown
+from derive.errors import DeriveError
+from derive.language.vocabulary import AVERAGES, INDEXED, OPERATORS, PLAIN, SUBSCRIPTED
 from derive.notation import MAX_DEGREE, f_parts
-
-MAX_LENGTH = 50_000
-MAX_NESTING = 50
-MAX_TERMS = 100_000
-MAX_DIGITS = 1_000
-
-SYMBOLS = {
-    "l": 0,
-    "b": 1,
-    "eps": 1,
-    "delta": 1,
-    "c": 0,
-    "d": 0,
-    "q": 0,
-    "w": 0,
-    "l_bar": 0,
-    "alpha": 1,
-}
-"""Each symbol's degree in the data's units."""
-
-INDEXED = {"S": 1, "S_eps": 1, "gamma_b": 1, "gamma_eps": 1, "kappa_eps": 1, "f": 2}
-"""Each name's number of indices."""
-
-AVERAGES = ("U", "U_eps")
-OPERATORS = {"E": 1, "Var": 1, "Cov": 2, "IF": 1, "AVar": 1}
-"""Each operator's number of arguments."""
-
-NAMES = (*SYMBOLS, *INDEXED, *AVERAGES, *OPERATORS)
 
 
 @dataclass(frozen=True)
@@ -48,14 +20,15 @@ class Number:
 class Name:
     name: str
     indices: tuple[int, ...] = ()
+    row: str = ""
+    """The label of a single row, such as the j of `e_j`."""
 
     def __post_init__(self) -> None:
+        wanted = INDEXED.get(self.name, int(self.name in SUBSCRIPTED))
         if self.name in AVERAGES:
             if min(self.indices, default=0) < 1:
                 raise DeriveError(f"{self.name} takes powers of 1 or more, as in {self.name}[3,1]")
-        elif self.name not in SYMBOLS and self.name not in INDEXED:
-            raise DeriveError(unknown("name", self.name, NAMES))
-        elif len(self.indices) != (wanted := INDEXED.get(self.name, 0)):
+        elif len(self.indices) != wanted and (self.indices or self.name not in PLAIN):
             raise DeriveError(f"{self.name} takes {wanted} number(s), not {len(self.indices)}")
         if not all(0 <= index <= MAX_DEGREE for index in self.indices):
             raise DeriveError(f"the indices of {self.name} run from 0 to the limit, {MAX_DEGREE}")
@@ -91,10 +64,13 @@ class Power:
 class Operator:
     name: str
     arguments: tuple[Node, ...]
+    index: str = ""
+    """What a sum runs over; or "b", for a mean or a cumulant given the effect."""
 
     def __post_init__(self) -> None:
-        if len(self.arguments) != (wanted := OPERATORS[self.name]):
-            raise DeriveError(f"{self.name} takes {wanted} argument(s), not {len(self.arguments)}")
+        if len(self.arguments) not in (wanted := OPERATORS.get(self.name, range(1, 2))):
+            count = wanted[0] if len(wanted) == 1 else f"{wanted[0]} to {wanted[-1]}"
+            raise DeriveError(f"{self.name} takes {count} argument(s), not {len(self.arguments)}")
 
 
 Node = Number | Name | Sum | Product | Power | Operator
@@ -137,52 +113,31 @@ def children(node: Node) -> tuple[Node, ...]:
     return ()
 
 
-def walk(node: Node) -> list[Node]:
-    return [node, *(each for child in children(node) for each in walk(child))]
+def with_children(node: Node, change: Callable[[Node], Node]) -> Node:
+    match node:
+        case Sum(nodes) | Product(nodes):
+            return type(node)(tuple(map(change, nodes)))
+        case Operator(_, nodes):
+            return replace(node, arguments=tuple(map(change, nodes)))
+        case Power(base, exponent):
+            return Power(change(base), exponent)
+    return node
+
+
+def walk(*nodes: Node) -> list[Node]:
+    found = list(nodes)
+    for node in found:
+        found += children(node)
+    return found
+
+
+def names_in(*nodes: Node) -> list[Name]:
+    return [node for node in walk(*nodes) if isinstance(node, Name)]
 
 
 def is_scalar(node: Node) -> bool:
-    """Whether the node holds nothing but numbers and `l`."""
+    """Whether the node holds nothing but numbers, sizes and counts."""
     if isinstance(node, Name):
-        return node.name == "l"
-    return not isinstance(node, Operator) and all(map(is_scalar, children(node)))
-
-
-class Size(NamedTuple):
-    """Upper bounds on what a tree expands to."""
-
-    degree: int
-    """In the data's units."""
-    digits: int = 1
-    """Of its numbers, or its degree in `l`."""
-    terms: int = 1
-
-
-def check_size(node: Node) -> Size:
-    """Refuse a tree that is too large to expand, without expanding it."""
-    size = _size(node, [check_size(child) for child in children(node)])
-    if size.degree > MAX_DEGREE:
-        raise DeriveError(f"the formula's degree is past the limit, {MAX_DEGREE}")
-    if size.digits > MAX_DIGITS:
-        raise DeriveError(f"a number or power is past the limit, about {MAX_DIGITS:,} digits")
-    if size.terms > MAX_TERMS:
-        raise DeriveError(f"multiplied out, the formula is past the limit, {MAX_TERMS:,} terms")
-    return size
-
-
-def _size(node: Node, parts: list[Size]) -> Size:
-    match node:
-        case Number(value):
-            return Size(0, max(abs(value.numerator), value.denominator).bit_length() // 4 + 1)
-        case Name(name, indices):
-            return Size(indices[1] if name == "f" else SYMBOLS.get(name, sum(indices)))
-        case Power(_, exponent):
-            base, times = parts[0], min(abs(exponent), MAX_DIGITS + 1)
-            products = comb(base.terms + times - 1, times)
-            return Size(base.degree * times, base.digits * max(times, 1), products)
-        case Operator("Var" | "AVar"):
-            return _size(Power(node, 2), parts)
-    degrees, digits, terms = zip(*parts, strict=True)
-    if isinstance(node, Sum):
-        return Size(max(degrees), max(digits), 1 if is_scalar(node) else sum(terms))
-    return Size(sum(degrees), sum(digits), prod(terms))
+        return node.name in ("l", "n", "N")
+    summed = not isinstance(node, Operator) or node.name in ("sum", "sum_i")
+    return summed and all(map(is_scalar, children(node)))

@@ -1,16 +1,21 @@
 """One solved estimating equation, and its proof."""
 
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property, lru_cache
 
-from derive.algebra.distinct import Combination, to_power_sums
-from derive.algebra.expectations import expect, over_effect
-from derive.algebra.polynomial import Polynomial
+from derive.algebra.distinct import Combination, back_substitute, number_at, to_power_sums
+from derive.algebra.expectations import given_effect, over_effect
+from derive.algebra.partitions import Partition
+from derive.algebra.polynomial import ZERO, Polynomial
 from derive.algebra.projection import Projection
 from derive.algebra.short import Form, hooks_of, short_form
 from derive.algebra.short_proof import mean_given_effect, share_mean
 from derive.algebra.siblings import share_form
 from derive.errors import DeriveError
+from derive.language.vocabulary import SAMPLE
 from derive.solve.methods import Method, method_named
 from derive.solve.targets import MOMENT_OF, Target
 
@@ -21,7 +26,8 @@ class Derivation:
 
     target: Target
     method: Method
-    weights: Combination
+    weights: Mapping[Partition, Polynomial]
+    """Numbers, unless the target holds the size."""
     correction: Polynomial
 
     @property
@@ -31,21 +37,28 @@ class Derivation:
     @cached_property
     def kernel(self) -> Polynomial:
         """In power sums, with a term for each partition of the order."""
-        return to_power_sums(self.weights)
+        if self.target.holds_the_size:
+            parts = (to_power_sums({x: Fraction(1)}) * weight for x, weight in self.weights.items())
+            return Polynomial.sum(parts).reduced()
+        return to_power_sums(self.numbers)
+
+    @property
+    def numbers(self) -> Combination:
+        return {parts: number_at(weight, ()) for parts, weight in self.weights.items()}
 
     @cached_property
     def short(self) -> Form:
         """The kernel in about k terms, once it is proved for every `l` without the solver."""
         if not self.target.is_moment:
             raise DeriveError("a short form is given for one moment, such as gamma_eps(12)")
-        form = short_form(self.weights)
+        form = short_form(self.numbers)
         self._confirm(mean_given_effect(form.value, form.steps))
         return form.at_the_mean()
 
     @cached_property
     def share(self) -> Form:
         """The kernel over a unit's children, as each one's share; proved for any number of them."""
-        form = share_form(hooks_of(self.weights), self.target.order)
+        form = share_form(hooks_of(self.numbers), self.target.order)
         self._confirm(share_mean(form.value, form.steps))
         return form
 
@@ -59,11 +72,18 @@ class Derivation:
     @cached_property
     def proved(self) -> "Derivation":
         """This derivation, once Lemma 2.1 has confirmed it for every `l` without the solver."""
-        if expect(self.kernel) - self.target.value - self.correction:
+        mean = given_effect(self.kernel)
+        if self.target.naming.setting != SAMPLE:
+            mean = over_effect(mean)
+        if mean - self.target.value - self.correction:
             raise RuntimeError("an equation failed its proof; this is a bug in lmm-moments")
         return self
 
     def projection(self) -> Projection:
+        if self.target.is_of_one_sample:
+            raise DeriveError(
+                "a limit variance is for a target in the model that is free of the size"
+            )
         if self.correction:
             raise DeriveError(
                 f"no limit variance or influence is derived for {self.method.name}, whose "
@@ -72,10 +92,27 @@ class Derivation:
         return Projection.of(self.kernel)
 
 
+def _sized_weights(target: Target) -> dict[Partition, Polynomial]:
+    """The system is free of `l`, so each product of moments is solved for on its own."""
+    goal, weights = target.given_effect, defaultdict[Partition, Polynomial](lambda: ZERO)
+    for term in goal.terms:
+        for parts, weight in back_substitute(Polynomial.single(term)).items():
+            weights[parts] += goal.coefficient(term) * weight
+    return {
+        parts: weights[parts].reduced() for parts in sorted(weights, reverse=True) if weights[parts]
+    }
+
+
 def solve(target: Target, method: Method) -> Derivation:
+    if target.is_of_one_sample and not method.given_effect:
+        raise DeriveError(
+            "for one sample, or a target that holds the size, use the efficient method"
+        )
+    if target.holds_the_size:
+        return Derivation(target, method, _sized_weights(target), ZERO)
     weights = dict(sorted(method.solve(target).items(), reverse=True))
     correction = method.mean(weights) - method.goal(target)
-    return Derivation(target, method, weights, correction)
+    return Derivation(target, method, {x: Polynomial.of(w) for x, w in weights.items()}, correction)
 
 
 @lru_cache(maxsize=256)

@@ -1,9 +1,11 @@
 """The level above: the error's equation, with groups in the place of rows."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from derive.algebra.distinct import Combination
+from derive.algebra.partitions import Partition
+from derive.algebra.polynomial import Polynomial
 from derive.algebra.short import Form
 from derive.errors import DeriveError
 from derive.solve.derivation import Derivation, moment_equation
@@ -29,7 +31,7 @@ class LevelDerivation:
         return moment_equation("error", self.target.order, "efficient")
 
     @property
-    def weights(self) -> Combination:
+    def weights(self) -> Mapping[Partition, Polynomial]:
         return self.of_rows.weights
 
     @cached_property

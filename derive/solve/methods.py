@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
-from derive.algebra.distinct import Combination, conditional_mean
+from derive.algebra.distinct import Combination, back_substitute, conditional_mean, number_at
 from derive.algebra.linear import combine
 from derive.algebra.partitions import Partition, hook, partitions
-from derive.algebra.polynomial import Monomial, Polynomial, monomial, separate
+from derive.algebra.polynomial import Polynomial, monomial, separate
 from derive.errors import DeriveError, unknown
 from derive.solve.targets import Target
 
@@ -59,30 +59,7 @@ class Method:
                 "the efficient method uses them all"
             )
         weights = zip(basis, solution.particular, strict=True)
-        return {parts: _number(weight, ()) for parts, weight in weights if weight}
-
-
-def back_substitute(goal: Polynomial) -> Combination:
-    """The one combination whose mean given `b` is `goal`.
-
-    The mean of `U[3, 2, 1, 1]` is `gamma_eps(3) gamma_eps(2) b^2` plus higher powers of `b`. So the
-    system is triangular, and only the columns that the solution uses are ever formed.
-    """
-    weights: dict[Partition, Fraction] = {}
-    while goal:
-        lowest = min(term.count(("b", 1)) for term in goal.terms)
-        block = {
-            separate(term, "gamma_eps")[0] + (1,) * lowest: _number(goal, term)
-            for term in goal.terms
-            if term.count(("b", 1)) == lowest
-        }
-        weights |= block
-        goal -= conditional_mean(block)
-    return weights
-
-
-def _number(polynomial: Polynomial, term: Monomial) -> Fraction:
-    return Fraction(int(polynomial.terms[term].LC), int(polynomial.denominator.LC))
+        return {parts: number_at(weight, ()) for parts, weight in weights if weight}
 
 
 def _everything(order: int) -> list[Partition]:

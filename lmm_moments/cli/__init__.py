@@ -5,7 +5,9 @@ import sys
 
 import typer
 
-from lmm_moments.cli import derive, fit, generate, simulate, verify
+from lmm_moments.cli import derive, evaluate, fit, generate, simulate, verify
+
+_TAKES_A_FORMULA = {"ignore_unknown_options": True, "help_option_names": ["--help"]}
 
 app = typer.Typer(
     help="Derive, prove, generate and run moment estimators for the linear mixed model.",
@@ -17,7 +19,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command("derive")(derive.run)
-app.command("verify", context_settings={"ignore_unknown_options": True})(verify.run)
+app.command("verify", context_settings=_TAKES_A_FORMULA)(verify.run)
+app.command("evaluate", context_settings=_TAKES_A_FORMULA)(evaluate.run)
 app.command("generate")(generate.run)
 app.command("fit")(fit.run)
 app.command("simulate")(simulate.run)

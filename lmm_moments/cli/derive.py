@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Iterator
-from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lmm_moments.cli.options import MethodOption
+from lmm_moments.cli.options import FormulaFormat, FormulaFormatOption, MethodOption
 from lmm_moments.cli.output import print_json, reported
 from lmm_moments.errors import InputError
 from lmm_moments.generated import Method
@@ -19,12 +18,6 @@ _LONG_FROM = 11
 _SLOW_FROM = 20
 
 
-class Format(StrEnum):
-    text = "text"
-    latex = "latex"
-    json = "json"
-
-
 def run(
     target: Annotated[
         str, typer.Argument(help="An order from 2 to 32, or a target such as 'kappa_eps(4)'.")
@@ -34,7 +27,7 @@ def run(
     variance: Annotated[
         bool, typer.Option("--variance", help="Add the exact and the limit variance.")
     ] = False,
-    form: Annotated[Format, typer.Option("--format", help="The output's form.")] = Format.text,
+    form: FormulaFormatOption = FormulaFormat.text,
     short: Annotated[
         bool, typer.Option("--short", help="The kernel in about k terms, as it is computed.")
     ] = False,
@@ -44,7 +37,7 @@ def run(
     from derive.solve.targets import check_order
 
     with reported(DeriveError):
-        if (steps or short) and form is Format.json:
+        if (steps or short) and form is FormulaFormat.json:
             flag = "--steps" if steps else "--short"
             raise InputError(f"{flag} is for reading: use it with --format text or latex")
         targets = [target]
@@ -55,10 +48,10 @@ def run(
         if not short:
             _offer_short_form(equations[0])
         shown = equations if short else _with_progress(equations)
-        if form is Format.json:
+        if form is FormulaFormat.json:
             print_json({"equations": [each.to_dict(variance=variance) for each in shown]})
         else:
-            shows = (x.to_latex if form is Format.latex else x.to_text for x in shown)
+            shows = (x.to_latex if form is FormulaFormat.latex else x.to_text for x in shown)
             pages = [show(steps=steps, variance=variance, short=short) for show in shows]
             typer.echo("\n\n\n".join(pages))
 

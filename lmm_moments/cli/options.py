@@ -18,6 +18,17 @@ class Slopes(StrEnum):
     gls = "gls"
 
 
+class Setting(StrEnum):
+    sample = "sample"
+    model = "model"
+
+
+class FormulaFormat(StrEnum):
+    text = "text"
+    latex = "latex"
+    json = "json"
+
+
 class TableFormat(StrEnum):
     text = "text"
     json = "json"
@@ -31,4 +42,7 @@ IntervalsOption = Annotated[
 SLOPES_HELP = "within groups, as in the paper; gls uses the group means too, as lme4 does."
 MaxOrder = Annotated[int, typer.Option(min=2, max=MAX_ORDER, help="Orders run from 2 to this.")]
 TableFormatOption = Annotated[TableFormat, typer.Option("--format", help="The output's form.")]
+FormulaFormatOption = Annotated[FormulaFormat, typer.Option("--format", help="The output's form.")]
+GivenOption = Annotated[str | None, typer.Option(help="Assumptions, such as 'normal' or 'l = 4'.")]
+SettingOption = Annotated[Setting | None, typer.Option(help="[default: as the names decide]")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]

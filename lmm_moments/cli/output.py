@@ -29,6 +29,13 @@ def reported(*kinds: type[Exception]) -> Iterator[None]:
         raise typer.Exit(INTERRUPTED) from None
 
 
+def help_if_asked(context: typer.Context, formula: str | None) -> None:
+    """For a command whose argument may start like an option, as `-h_2` does."""
+    if formula == "-h":
+        typer.echo(context.get_help())
+        raise typer.Exit
+
+
 def print_json(value: Any) -> None:
     typer.echo(json.dumps(value, indent=2, allow_nan=False))
 

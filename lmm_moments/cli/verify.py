@@ -8,7 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
-from lmm_moments.cli.output import BAD_INPUT, FALSE, print_json, reported
+from lmm_moments.cli.options import GivenOption, SettingOption
+from lmm_moments.cli.output import BAD_INPUT, FALSE, help_if_asked, print_json, reported
 from lmm_moments.errors import InputError
 
 
@@ -18,32 +19,37 @@ class Format(StrEnum):
 
 
 def run(
-    claim: Annotated[
-        str | None, typer.Argument(help="Such as 'E[f(1,2) - f(2,2)] = l(l-1) gamma_b(2)'.")
-    ] = None,
+    context: typer.Context,
+    claim: Annotated[str | None, typer.Argument(help="Such as 'Var(xbar) = sigma^2/n'.")] = None,
     file: Annotated[
         str | None, typer.Option(help="One claim a line, with # comments; - for standard input.")
     ] = None,
     paper: Annotated[bool, typer.Option("--paper", help="Check the paper's formulas.")] = False,
     form: Annotated[Format, typer.Option("--format", help="The output's form.")] = Format.text,
+    given: GivenOption = None,
+    setting: SettingOption = None,
 ) -> None:
     """Decide a claim exactly, and explain a false one."""
     from derive import DeriveError
 
+    help_if_asked(context, claim)
     with reported(DeriveError):
         if (claim is not None) + (file is not None) + paper != 1:
             raise InputError("give one of: a claim in quotes, --file CLAIMS, --paper")
+        if paper and (given or setting):
+            raise InputError("--paper takes neither --given nor --setting")
+        reading: dict[str, Any] = {"given": given, "setting": setting and setting.value}
         if claim is not None:
-            status = _one(claim, form)
+            status = _one(claim, reading, form)
         else:
-            status = _paper(form) if file is None else _file(file, form)
+            status = _paper(form) if file is None else _file(file, reading, form)
     raise typer.Exit(status)
 
 
-def _one(claim: str, form: Format) -> int:
+def _one(claim: str, reading: dict[str, Any], form: Format) -> int:
     from derive import verify
 
-    verdict = verify(claim)
+    verdict = verify(claim, **reading)
     if form is Format.json:
         print_json(verdict.to_dict())
     else:
@@ -51,19 +57,17 @@ def _one(claim: str, form: Format) -> int:
     return 0 if verdict.holds else FALSE
 
 
-def _file(path: str, form: Format) -> int:
-    from derive import DeriveError, verify
+def _file(path: str, reading: dict[str, Any], form: Format) -> int:
+    from derive import DeriveError
+    from derive.claims.files import verify_lines
     from lmm_moments.inputs.texts import decode, read_bytes
 
     lines = decode(read_bytes(path), advice="save it as UTF-8")[0].splitlines()
-    claims = [(number, line.partition("#")[0]) for number, line in enumerate(lines, start=1)]
     records: list[dict[str, Any]] = []
-    for number, claim in ((number, claim) for number, claim in claims if claim.strip()):
-        try:
-            verdict = verify(claim)
-        except DeriveError as problem:
-            typer.echo(f"Error: line {number}, {problem}\n", err=True)
-            records.append({"line": number, "holds": None, "error": str(problem)})
+    for number, verdict in verify_lines(lines, **reading):
+        if isinstance(verdict, DeriveError):
+            typer.echo(f"Error: line {number}, {verdict}\n", err=True)
+            records.append({"line": number, "holds": None, "error": str(verdict)})
             continue
         records.append({"line": number, **verdict.to_dict()})
         if form is Format.text:

@@ -41,7 +41,7 @@ def _size(stage: Stage, groups: Level) -> Test:
         return _UNSUPPORTED
     terms = unexplained * groups.centred_means(0)
     total = float(terms.sum())
-    # If few groups differ in size, a skewed effect makes the robust error alone too often too small.
+    # If few groups differ in size, a skewed effect often makes the robust error too small.
     pooled = sqrt(unexplained @ unexplained * np.mean(groups.centred_means(0) ** 2))
     robust = Linearized(total, groups.net_of_fitting(terms, unexplained)).std_error(len(sizes))
     return two_sided(total / max(robust, pooled) if robust > 0 else nan)

@@ -14,7 +14,7 @@ from lmm_moments.generated.units import Unit
 
 
 def share_2(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
-    """P2 - P1 u1. Its mean over a unit's children is their U[2] - U[1,1]."""
+    """P2 - P1 u1. Its mean over a unit's children is U[2] - U[1,1]."""
     P1 = P[1]
     P2 = P[2]
     Q1 = Q[1]
@@ -26,7 +26,7 @@ def share_2(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
 
 
 def error_pair_share_2(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
-    """P2 - P1 u1. Its mean over a unit's children is their U[2] - U[1,1]."""
+    """P2 - P1 u1. Its mean over a unit's children is U[2] - U[1,1]."""
     P1 = P[1]
     P2 = P[2]
     Q1 = Q[1]
@@ -38,7 +38,7 @@ def error_pair_share_2(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) ->
 
 
 def effect_pair_share_2(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
-    """P1 u1. Its mean over a unit's children is their U[1,1]."""
+    """P1 u1. Its mean over a unit's children is U[1,1]."""
     P1 = P[1]
     Q1 = Q[1]
     fall1 = size - 1
@@ -69,9 +69,7 @@ def rest_of_sum_2(error: Mapping[int, Any], effect: Mapping[int, Any]) -> Any:
 
 
 def share_3(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
-    """P3 - 3 P2 u1 + 2 P1 u2. Its mean over a unit's children is their U[3] - 3 U[2,1] + 2
-    U[1,1,1].
-    """
+    """P3 - 3 P2 u1 + 2 P1 u2. Its mean over a unit's children is U[3] - 3 U[2,1] + 2 U[1,1,1]."""
     P1 = P[1]
     P2 = P[2]
     P3 = P[3]
@@ -87,7 +85,7 @@ def share_3(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
 
 
 def error_pair_share_3(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
-    """P3 - P2 u1. Its mean over a unit's children is their U[3] - U[2,1]."""
+    """P3 - P2 u1. Its mean over a unit's children is U[3] - U[2,1]."""
     P1 = P[1]
     P2 = P[2]
     P3 = P[3]
@@ -112,7 +110,7 @@ def error_pair_slope_3(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) ->
 
 
 def effect_pair_share_3(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
-    """P2 u1. Its mean over a unit's children is their U[2,1]."""
+    """P2 u1. Its mean over a unit's children is U[2,1]."""
     P1 = P[1]
     P2 = P[2]
     Q1 = Q[1]
@@ -153,8 +151,8 @@ def rest_of_sum_3(error: Mapping[int, Any], effect: Mapping[int, Any]) -> Any:
 
 
 def share_4(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
-    """P4 - 4 P3 u1 + 6 P2 u2 - 3 P1 u3. Its mean over a unit's children is their U[4] - 4 U[3,1]
-    + 6 U[2,1,1] - 3 U[1,1,1,1].
+    """P4 - 4 P3 u1 + 6 P2 u2 - 3 P1 u3. Its mean over a unit's children is U[4] - 4 U[3,1] + 6
+    U[2,1,1] - 3 U[1,1,1,1].
     """
     P1 = P[1]
     P2 = P[2]
@@ -175,7 +173,7 @@ def share_4(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
 
 
 def error_pair_share_4(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
-    """P4 - P3 u1. Its mean over a unit's children is their U[4] - U[3,1]."""
+    """P4 - P3 u1. Its mean over a unit's children is U[4] - U[3,1]."""
     P1 = P[1]
     P3 = P[3]
     P4 = P[4]
@@ -201,7 +199,7 @@ def error_pair_slope_4(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) ->
 
 
 def effect_pair_share_4(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
-    """P3 u1. Its mean over a unit's children is their U[3,1]."""
+    """P3 u1. Its mean over a unit's children is U[3,1]."""
     P1 = P[1]
     P3 = P[3]
     Q1 = Q[1]
@@ -250,8 +248,8 @@ def rest_of_sum_4(error: Mapping[int, Any], effect: Mapping[int, Any]) -> Any:
 
 
 def share_5(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
-    """P5 - 5 P4 u1 + 10 P3 u2 - 10 P2 u3 + 4 P1 u4. Its mean over a unit's children is their
-    U[5] - 5 U[4,1] + 10 U[3,1,1] - 10 U[2,1,1,1] + 4 U[1,1,1,1,1].
+    """P5 - 5 P4 u1 + 10 P3 u2 - 10 P2 u3 + 4 P1 u4. Its mean over a unit's children is U[5] - 5
+    U[4,1] + 10 U[3,1,1] - 10 U[2,1,1,1] + 4 U[1,1,1,1,1].
     """
     P1 = P[1]
     P2 = P[2]
@@ -276,7 +274,7 @@ def share_5(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
 
 
 def error_pair_share_5(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
-    """P5 - P4 u1. Its mean over a unit's children is their U[5] - U[4,1]."""
+    """P5 - P4 u1. Its mean over a unit's children is U[5] - U[4,1]."""
     P1 = P[1]
     P4 = P[4]
     P5 = P[5]
@@ -302,7 +300,7 @@ def error_pair_slope_5(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) ->
 
 
 def effect_pair_share_5(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
-    """P4 u1. Its mean over a unit's children is their U[4,1]."""
+    """P4 u1. Its mean over a unit's children is U[4,1]."""
     P1 = P[1]
     P4 = P[4]
     Q1 = Q[1]
@@ -358,7 +356,7 @@ def rest_of_sum_5(error: Mapping[int, Any], effect: Mapping[int, Any]) -> Any:
 
 def share_6(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
     """P6 - 6 P5 u1 + 15 P4 u2 - 20 P3 u3 + 15 P2 u4 - 5 P1 u5. Its mean over a unit's children
-    is their U[6] - 6 U[5,1] + 15 U[4,1,1] - 20 U[3,1,1,1] + 15 U[2,1,1,1,1] - 5 U[1,1,1,1,1,1].
+    is U[6] - 6 U[5,1] + 15 U[4,1,1] - 20 U[3,1,1,1] + 15 U[2,1,1,1,1] - 5 U[1,1,1,1,1,1].
     """
     P1 = P[1]
     P2 = P[2]
@@ -387,7 +385,7 @@ def share_6(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
 
 
 def error_pair_share_6(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
-    """P6 - P5 u1. Its mean over a unit's children is their U[6] - U[5,1]."""
+    """P6 - P5 u1. Its mean over a unit's children is U[6] - U[5,1]."""
     P1 = P[1]
     P5 = P[5]
     P6 = P[6]
@@ -413,7 +411,7 @@ def error_pair_slope_6(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) ->
 
 
 def effect_pair_share_6(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
-    """P5 u1. Its mean over a unit's children is their U[5,1]."""
+    """P5 u1. Its mean over a unit's children is U[5,1]."""
     P1 = P[1]
     P5 = P[5]
     Q1 = Q[1]
@@ -475,7 +473,7 @@ def rest_of_sum_6(error: Mapping[int, Any], effect: Mapping[int, Any]) -> Any:
 
 def share_7(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
     """P7 - 7 P6 u1 + 21 P5 u2 - 35 P4 u3 + 35 P3 u4 - 21 P2 u5 + 6 P1 u6. Its mean over a unit's
-    children is their U[7] - 7 U[6,1] + 21 U[5,1,1] - 35 U[4,1,1,1] + 35 U[3,1,1,1,1] - 21
+    children is U[7] - 7 U[6,1] + 21 U[5,1,1] - 35 U[4,1,1,1] + 35 U[3,1,1,1,1] - 21
     U[2,1,1,1,1,1] + 6 U[1,1,1,1,1,1,1].
     """
     P1 = P[1]
@@ -509,7 +507,7 @@ def share_7(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
 
 
 def error_pair_share_7(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
-    """P7 - P6 u1. Its mean over a unit's children is their U[7] - U[6,1]."""
+    """P7 - P6 u1. Its mean over a unit's children is U[7] - U[6,1]."""
     P1 = P[1]
     P6 = P[6]
     P7 = P[7]
@@ -535,7 +533,7 @@ def error_pair_slope_7(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) ->
 
 
 def effect_pair_share_7(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
-    """P6 u1. Its mean over a unit's children is their U[6,1]."""
+    """P6 u1. Its mean over a unit's children is U[6,1]."""
     P1 = P[1]
     P6 = P[6]
     Q1 = Q[1]
@@ -605,8 +603,8 @@ def rest_of_sum_7(error: Mapping[int, Any], effect: Mapping[int, Any]) -> Any:
 
 def share_8(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
     """P8 - 8 P7 u1 + 28 P6 u2 - 56 P5 u3 + 70 P4 u4 - 56 P3 u5 + 28 P2 u6 - 7 P1 u7. Its mean
-    over a unit's children is their U[8] - 8 U[7,1] + 28 U[6,1,1] - 56 U[5,1,1,1] + 70
-    U[4,1,1,1,1] - 56 U[3,1,1,1,1,1] + 28 U[2,1,1,1,1,1,1] - 7 U[1,1,1,1,1,1,1,1].
+    over a unit's children is U[8] - 8 U[7,1] + 28 U[6,1,1] - 56 U[5,1,1,1] + 70 U[4,1,1,1,1] -
+    56 U[3,1,1,1,1,1] + 28 U[2,1,1,1,1,1,1] - 7 U[1,1,1,1,1,1,1,1].
     """
     P1 = P[1]
     P2 = P[2]
@@ -643,7 +641,7 @@ def share_8(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
 
 
 def error_pair_share_8(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
-    """P8 - P7 u1. Its mean over a unit's children is their U[8] - U[7,1]."""
+    """P8 - P7 u1. Its mean over a unit's children is U[8] - U[7,1]."""
     P1 = P[1]
     P7 = P[7]
     P8 = P[8]
@@ -669,7 +667,7 @@ def error_pair_slope_8(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) ->
 
 
 def effect_pair_share_8(size: Any, P: Mapping[int, Any], Q: Mapping[int, Any]) -> Any:
-    """P7 u1. Its mean over a unit's children is their U[7,1]."""
+    """P7 u1. Its mean over a unit's children is U[7,1]."""
     P1 = P[1]
     P7 = P[7]
     Q1 = Q[1]

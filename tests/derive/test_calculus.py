@@ -78,10 +78,10 @@ def test_constants_and_cumulants_pass_through_an_expectation():
 @pytest.mark.parametrize(
     ("statistic", "message"),
     [
-        (1 / S(2), "can divide"),
+        (1 / S(2), "cannot divide"),
         (sympy.sqrt(S(2)), "cannot use"),
         (0.1 * S(2), "float"),
-        (sympy.Symbol("x"), "unknown name"),
+        (sympy.Symbol("z"), "unknown name"),
         (S(1) ** 10**9, "degree"),
         (S(l), "cannot use"),
         (None, "cannot use"),

@@ -7,6 +7,7 @@ import sympy
 
 import derive
 from derive import Cov, E, S, f, gamma_b, gamma_eps, l, verify
+from derive.claims.files import verify_lines
 
 # Each of the paper's estimating equations: a template and its coefficients.
 EQUATIONS = [
@@ -83,7 +84,7 @@ ORDER_4 = (
     ],
 )
 def test_repairs_are_worded_plainly(claim, repair):
-    assert str(verify(claim).repair) == repair
+    assert str(verify(claim).repair).split(", on the ")[0] == repair
 
 
 def test_a_counterexample_can_be_checked_by_hand():
@@ -133,3 +134,83 @@ def test_claims_as_sympy_objects():
     assert verify(Cov(S(1), S(1)), derive.variance(S(1))).holds
     assert verify(f(2, 3), derive.lemma(2, 3)).holds
     assert verify(E(S(2)), l * gamma_b(2)).residual == l * gamma_eps(2)
+
+
+@pytest.mark.parametrize(
+    ("claim", "remark"),
+    [
+        ("Var(s^2) = 2 sigma^4/(n-1)", "for normal data"),
+        ("Cov(xbar, s^2) = 0", "for normal data"),
+        ("Var[MSW] = 2 sigma_eps^4/(N - n)", "for normal errors;"),
+        ("E[MSB] = sigma_eps^2 + (N/n) sigma_b^2", "in equal groups"),
+        ("Var[MSB] = 2 (sigma_eps^2 + N/n sigma_b^2)^2/(n-1)", "normal laws in equal groups"),
+        ("Var[ebar] = sigma_eps^2/l", "with no effect"),
+        ("E[xbar^2] = sigma^2/n", "if the mean is 0"),
+        ("E(b+eps)^2 = gamma_b(2) + gamma_eps(2)", "inside E: E[(b + eps)^2]"),
+        ("Var[ebar] = sigma_b^2 + sigma_eps^2/n", "n is the number of groups"),
+    ],
+)
+def test_a_false_claim_says_when_it_would_be_true(claim, remark):
+    assert any(remark in each for each in verify(claim).remarks)
+
+
+def test_no_remark_is_made_where_both_sides_merely_vanish():
+    assert verify("E[m_3] = mu_3").remarks == []
+
+
+def test_a_repair_is_in_the_claims_own_names_and_says_where():
+    verdict = verify("kappa4/n = var(k2)")
+    assert str(verdict.residual) == "-2*kappa(2)**2/(n - 1)"
+    assert str(verdict.repair).startswith("the coefficient of kappa_2^2 should be")
+    assert verify(verdict.repair.claim).holds
+    verdict = verify("E[MSB] = sigma_eps^2 + (N/n) sigma_b^2 given normal")
+    assert (verdict.repair.side, verdict.repair.term) == ("right", "sigma_b^2")
+    assert verdict.repair.claim.endswith("given normal")
+    assert "This is true:\n\n  E[MSB] = sigma_eps^2 + (N^2 - sum_i(l^2))" in str(verdict)
+
+
+@pytest.mark.parametrize(
+    ("claim", "shown"),
+    [
+        ("E[k_5] = mu_5", "with n = 5, x in"),
+        ("E[f(1,3)] = l(l-1)(l-2)(l-3) gamma_b(3)", "with l = 4,"),
+        ("AVar[U[1,1]] = gamma_b(4)", "with b in"),
+        (
+            "Var(s^2) = sigma^4/(n-1) given normal",
+            "x normal with mean 0 and variance 1, the left side is 2",
+        ),
+        ("E[MSB] = sigma_eps^2 given n = 3", "3 groups of sizes 2, 3, 4"),
+        ("E[S(2)] = 0 given l = 7", "with l = 7,"),
+        ("E[(x - mu)^3] / sigma^3 = mu_3 / sigma^2", "the left side is 8/3"),
+    ],
+)
+def test_a_counterexample_is_one_that_the_reader_would_accept(claim, shown):
+    assert shown in str(verify(claim).counterexample)
+
+
+def test_a_chain_is_judged_at_its_first_false_step():
+    verdict = verify("Var[x] = E[x^2] - E[x]^2 = mu_2 + mu^2 = 0")
+    assert str(verdict).startswith("False at step 2 of 3")
+    assert str(verdict.residual) == "-mu**2"
+
+
+def test_a_long_residual_is_cut_short_in_text():
+    verdict = verify("E[S(1)^16] = 0")
+    assert "+ ..." in str(verdict)
+    assert len(str(verdict)) < 2500
+    assert verify(f"E[S(1)^16] = {verdict.to_dict()['residual']}").holds
+
+
+def test_a_file_defines_names_for_the_lines_below():
+    lines = [
+        "E[T] = 0",
+        "T := sum((x - xbar)^2)",
+        "T_2 := T/n # biased",
+        "E[T_2] = (n-1)/n sigma^2",
+        "T := )",
+        "E[T] = 0",
+    ]
+    found = {number: getattr(verdict, "holds", None) for number, verdict in verify_lines(lines)}
+    assert found == {1: None, 4: True, 5: None, 6: None}
+    doubling = ["A := x", *["A := A + A"] * 40, "A = 0"]
+    assert "past the limit" in str(next(verify_lines(doubling))[1])

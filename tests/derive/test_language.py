@@ -1,4 +1,5 @@
 import re
+from itertools import chain
 from pathlib import Path
 
 import pytest
@@ -7,9 +8,11 @@ from hypothesis import strategies as st
 
 import derive
 from derive import DeriveError, verify
-from derive.display.styles import CODE, TEXT
-from derive.language.evaluation import evaluate
+from derive.display.naming import to_sympy
+from derive.display.styles import CODE, LATEX, TEXT
 from derive.language.reading import read
+from derive.language.vocabulary import DEFINITIONS
+from derive.values import Value
 
 
 @pytest.mark.parametrize(
@@ -21,6 +24,31 @@ from derive.language.reading import read
         "\U0001d53c[2\u2113 f(2,2) - 2f(1,2)] / 2 = \u2113\u00d7(\u2113-1)\u00a0gamma_eps(2)",
         "1/2 l Var[eps] = l\u03b3_\u03b5(2)/2.",
         "0.5 E[U[2] - U[1,1]] = 1/2 kappa_eps(2)",
+        r"$\operatorname{Var}\left(\bar{X}_n\right) = \frac{\sigma^2}n$.",
+        r"\text{Var}(S^2) &=& \tfrac1n \Bigl(\mu_4 - \frac{n-3}{n-1}\,\sigma^4\Bigr) \\",
+        r"\mathbb{E} [f_1^2(i) - f_2^2(i)] = l_i (l_i - 1) \gamma^2_b\vspace*{-1pt}\nonumber",
+        "\\mathbb{E} f_3^3(i) = l_i \\gamma_b^3 + l_i \\gamma\n_{\\varepsilon\n}^3,",
+        r"\sum_{i=1}^n (x_i - \bar x)^2 = \sum_{i=1}^{n} x_i^2 - n\bar{x}^2 = nm_2",
+        r"s^2 = \frac{1}{4\binom n2}\sum_{i=1}^n\sum_{j=1}^n (X_i - X_j)^2",
+        r"\sum_i \sum_{j=1}^{n_i} (y_{ij} - \bar{\bar{y}})^2 = SS_B + \mathrm{SS}_{\text{E}}",
+        r"\mathbb{E}[\bar y_{i\cdot} \mid b_i] = \mu + b_i",
+        "E[m\u2083] = (n-1)(n-2)\u03bc\u2083/n\u00b2 = (n-1)(n-2) mu3/n^2 = (n-1)(n-2) mu(3)/n^2",
+        "Var(x\u0304) = \u03c3\u00b2/N = sigma2/N",
+        "EX^2 = mu'_2 = mu^2 + sigma^2",
+        "Var((n-1) S^2/sigma^2) = 2(n-1), given normal.",
+        "Cov(x_i - xbar, x_j - xbar) / Var(x_1 - xbar) = -1/(n-1)",
+        "E[((x - mu)/sigma)^3] = kappa_3/sigma^3",
+        "Cum[k_2, k_1, k_1] = kappa_4/n^2",
+        "E[Kernel[mu_2^2]] = sigma^4",
+        "Cov(e_1, e_2)/Var(e) = rho",
+        "E[eps S(1)] = gamma_eps(2)",
+        "Var[E[ebar | b]] + E[Var[ebar | b]] = Var[ebar]",
+        "E[(MSB - MSW)/4] = sigma_b^2 given l = 4 and n = 10",
+        "Cov[ebar, ebarbar] = Var[ebar]/n",
+        "sum_i((l-1)^2/l) = N - 2n + sum_i(1/l)",
+        "SSW = sum_i(sum((eps - epsbar)^2))",
+        "x_1 + x_2 = 2 xbar given n = 2",
+        "k_3 = n^2 m_3/((n-1)(n-2)) = h_3",
         "-l^2 + 2^3^2 + l^-1 + l⁻² = 512 - l*l + 1/l + 1/l^2",
     ],
 )
@@ -35,7 +63,31 @@ def test_claims_may_be_typed_as_on_paper(claim):
         ("l + * 2 = 1", "column 5"),
         ("E[S(2)] = gama_b(2)", "column 11.*did you mean 'gamma_b'"),
         ("E[S(2)]", "expected '='"),
-        ("1 = 1 = 1", "column 7"),
+        ("1 = 1 =", "column 8"),
+        ("mu_3 = gamma_eps(3)", "mu_3 belongs to one sample"),
+        ("MSR = kappa_a(4)", "unknown name 'MSR'; the manual"),
+        ("kappa_a(4) = 1", "unknown name 'kappa_a'; the manual"),
+        ("Cov(e_11, e_21) = 0", "unknown name"),
+        ("E[MSW] = 1e-3", "power of ten"),
+        ("sqrt(n) = 1", "square both sides"),
+        ("E[s] = sigma", "even power"),
+        ("E[MSB/MSW] = 1", "cannot divide inside E"),
+        ("E[x | xbar] = xbar", "given b"),
+        ("mu_4/mu_2 mu_2 = 1", "divide or multiply"),
+        ("sum((x_i - x_j)^2) = 0", "two indices"),
+        ("sum_i(sum_j(Cov(x_i, x_j))) = 0", "outside the sum"),
+        ("sum_i(e_ij) = 0", "sum a row"),
+        (r"\sum_{i=1}^{n-1} x_i = 0", "from 1 to n"),
+        (r"\sum_{i=2}^n x_i = 0", "unknown name"),
+        ("E[k_4] = kappa_4 given n = 3", "more than 3 row"),
+        ("E[x] = mu given symmetry", "cannot assume"),
+        ("Var[MSB^3] = 0", "degree's limit"),
+        ("E[S(1)^40] = 0", "too large"),
+        (f"U[{'1,' * 39}1] = 0", "too large"),
+        ("1/(l+100)^400 + 1/(l+101)^400 = 1", "too large"),
+        pytest.param("+".join(f"1/(l+{k})" for k in range(1, 300)) + "=0", "too large", id="poles"),
+        pytest.param("+".join(f"1/(10^300+{k})" for k in range(1, 20)) + "=0", "digits", id="huge"),
+        pytest.param("E " * 5000 + "x = l", "nesting", id="bare operators"),
         ("", "column 1"),
         ("f(3,2) = 1", "1 <= m <= k"),
         ("f(3) = 1", "takes 2"),
@@ -43,10 +95,8 @@ def test_claims_may_be_typed_as_on_paper(claim):
         ("S(l) = 1", "whole numbers"),
         ("S(2)^0.5 = 1", "whole numbers"),
         ("1/(l-l) = 1", "division by zero"),
-        ("1/gamma_b(2) = 1", "can divide"),
         ("S(2)/l(l-1) = 1", "divide or multiply"),
         ("S(2)/2l = 1", "divide or multiply"),
-        ("E[eps S(1)] = 1", "cannot be mixed"),
         ("AVar[S(1)^2] = 1", "grows with l"),
         ("__import__('os').getcwd() = 1", "unknown name"),
         ("S(1)**10**9 = 0", "degree is past the limit"),
@@ -74,23 +124,109 @@ def test_nothing_in_derive_runs_text():
         )
 
 
-LEAVES = ["l", "2", "0", "1/3", "S(1)", "f(2,3)", "U[2,1]", "b", "gamma_b(2)", "kappa_eps(4)", "c"]
+def test_the_manual_shows_every_definition():
+    manual = (Path(__file__).parents[2] / "docs" / "verifying.md").read_text("utf-8")
+    for each in DEFINITIONS:
+        assert (
+            f"| `{each.name}` | {each.setting or 'both'} | `{each.text}` | {each.meaning} |"
+            in manual
+        )
+
+
+def test_the_setting_is_decided_by_the_names_or_given():
+    assert [verify(x).setting for x in ("E[k_2] = 0", "E[S(1)] = 0", "E[k_2] = l")] == [
+        "sample",
+        "model",
+        "model",
+    ]
+    assert not verify("E[k_1] = 0")
+    assert verify("E[k_1] = 0", setting="model")
+    assert verify("E[k_1]", 0, given=["mu = 0"])
+    with pytest.raises(DeriveError, match="no meaning in the sample setting"):
+        verify("l = 1", setting="sample")
+
+
+COMMON = ["2", "0", "1/3", "U[2,1]", "k_2", "m_3", "s^2"]
+LEAVES = {
+    "group": [
+        *COMMON,
+        "l",
+        "S(1)",
+        "f(2,3)",
+        "b",
+        "gamma_b(2)",
+        "kappa_eps(4)",
+        "c",
+        "e_1",
+        "epsbar",
+        "sigma_b",
+    ],
+    "sample": [
+        *COMMON,
+        "n",
+        "x",
+        "x_2",
+        "xbar",
+        "mu",
+        "mu_3",
+        "kappa_4",
+        "sigma",
+        "sum(x^2)",
+        "m'_2",
+    ],
+    "groups": [
+        "2",
+        "n",
+        "N",
+        "MSB",
+        "SSW",
+        "ebarbar",
+        "sigma_eps^2",
+        "sum_i(1/l)",
+        "sum_i(l b + ebar)",
+    ],
+}
 SHAPES = [
-    *("{} + {}", "{} - {}", "({})({})", "{} * -{}", "({})^2 + {}", "{} / (l + 1) * {}"),
-    *("-({}) / 3 / l^2 - {}", "E[{}] {}", "Cov[{}, {}]", "({}) / ({})", "({})^-1 * {}"),
+    *("{} + {}", "{} - {}", "({})({})", "{} * -{}", "({})^2 + {}", "{} / (sum(1) + 1) * {}"),
+    *("-({}) / 3 - {}", "E[{}] {}", "Cov[{}, {}]", "({}) / ({})", "({})^-1 * {}"),
+    *("Cum[{0}, {0}, {1}]", "mean({}) - Var[{}]"),
 ]
-expressions = st.recursive(
-    st.sampled_from(LEAVES),
-    lambda inner: st.builds(str.format, st.sampled_from(SHAPES), inner, inner),
-    max_leaves=5,
-)
-fragments = st.sampled_from([*LEAVES, *"()[]{},^*/+-=. ²", "E", "Var", "IF", "AVar", "eps", "9"])
+
+
+def expressions(leaves):
+    return st.recursive(
+        st.sampled_from(leaves),
+        lambda inner: st.builds(str.format, st.sampled_from(SHAPES), inner, inner),
+        max_leaves=3,
+    )
+
+
+PIECES = [
+    "E",
+    "Var",
+    "IF",
+    "AVar",
+    "Kernel",
+    "sum",
+    "sum_i",
+    "eps",
+    "9",
+    " given ",
+    "normal",
+    "l = 3",
+]
+PIECES += [r"\frac", r"\bar", r"\sum_j", r"\left", r"\text{", r"\binom", "gamma_b", "f_2"]
+fragments = st.sampled_from([*chain(*LEAVES.values()), *"()[]{},^*/+-=. ²_|$'", *PIECES])
 
 
 @settings(max_examples=1500)
-@given(st.text(max_size=30) | st.lists(fragments, max_size=14).map("".join))
+@given(
+    st.text(max_size=30)
+    | st.lists(fragments, max_size=10).map("".join)
+    | st.lists(fragments, max_size=5).map(" ".join)
+)
 def test_any_text_yields_a_verdict_or_a_clear_error(text):
-    for claim in (text, f"{text} = l"):
+    for claim in (text, f"{text} = 1"):
         try:
             shown = str(verify(claim))
         except DeriveError as problem:
@@ -99,15 +235,27 @@ def test_any_text_yields_a_verdict_or_a_clear_error(text):
             assert shown.startswith(("True", "False"))
 
 
-@settings(max_examples=400)
-@given(expressions, expressions)
-def test_algebra_enumeration_and_printing_agree(left, right):
+@pytest.mark.parametrize("kind", LEAVES)
+@settings(max_examples=150)
+@given(data=st.data())
+def test_algebra_enumeration_and_printing_agree(kind, data):
+    text, setting = data.draw(expressions(LEAVES[kind])), "sample" if kind == "sample" else "model"
+    given = data.draw(st.sampled_from([None, None, "normal", "n = 4"]))
     try:
-        verdict = verify(f"{left} = {right}")
+        reading = read(text, given=given, setting=setting)
+        value = Value(reading, cumulants=data.draw(st.booleans())).tree
     except DeriveError:
         return
-    node = read(left)
-    for style in (TEXT, CODE):
-        assert not evaluate(read(style(node))) - evaluate(node)
-    assert verdict.holds == (verdict.counterexample is None)
-    assert verdict.repair is None or verify(verdict.repair.claim).holds
+    given = [
+        *reading.context.given,
+        *(["equal groups"] if reading.context.equal and kind != "sample" else []),
+    ]
+    for style in (TEXT, CODE, LATEX):
+        assert verify(style(*reading.sides), style(value), given=given, setting=setting)
+    assert verify(text, str(to_sympy(value)), given=given, setting=setting)
+    # The residual is 1, so the counterexample's sides, which are enumerated, must differ by that.
+    wrong = verify(f"{text} = {CODE(value)} - 1", given=given, setting=setting)
+    assert not wrong
+    if found := wrong.counterexample:
+        assert found.left - found.right == 1
+    assert wrong.repair is None or verify(wrong.repair.claim, setting=setting)

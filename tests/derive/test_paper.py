@@ -6,9 +6,9 @@ def test_every_printed_formula_holds_but_for_three_errata():
     findings = audit.audit()
     assert len(findings) == len(printed.CLAIMS) + 4
     assert {(x.where, x.status, x.corrected) for x in findings if x.status != "holds"} == {
-        ("Remark 3.1", "erratum", "4 gamma_b(2)"),
-        ("Proof of 2.3", "erratum", "- 3 gamma_b(2) b"),
-        ("Proof of 3.1", "erratum", "3 (b^2 - gamma_b(2))"),
+        ("Remark 3.1", "erratum", "4 gamma_b^2"),
+        ("Proof of 2.3", "erratum", "- 3 gamma_b^2 b"),
+        ("Proof of 3.1", "erratum", "3 (b^2 - gamma_b^2)"),
     }
 
 

@@ -125,8 +125,9 @@ def test_masked_values_are_refused():
     assert efficient.error_moment_2(masked[:2], [1, 1]) == 0.5
 
 
-def test_order_32_is_short():
-    assert len(derive.generate(range(2, 33))) < 400_000
+@pytest.mark.parametrize("method", ["efficient", "first_step", "cox_hall", "unbiased"])
+def test_order_32_is_short(method):
+    assert len(derive.generate(range(2, 33), "c", method)) < 400_000
 
 
 def test_no_group_large_enough_gives_nan_and_bad_input_an_error():

@@ -52,7 +52,7 @@ def test_it_expands_to_the_equation_that_lemma_2_1_proves(order, method):
 
 def test_the_proof_rejects_a_wrong_step_or_a_wrong_term():
     error, effect = (
-        short_form(moment_equation(x, 6, "efficient").weights) for x in ("error", "effect")
+        short_form(moment_equation(x, 6, "efficient").numbers) for x in ("error", "effect")
     )
     assert not mean_given_effect(error.value, error.steps) - Polynomial.product("gamma_eps", 6)
     assert (

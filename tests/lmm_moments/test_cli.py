@@ -58,6 +58,16 @@ def test_verify(tmp_path):
     assert "1 true, 0 false, 1 not understood" in result.stdout
 
 
+def test_evaluate_and_the_ways_to_read_a_claim():
+    assert "Var[xbar] = kappa_2 / n" in run("evaluate", "Var[xbar]", "--cumulants").stdout
+    assert r"= \frac{\mu_{2}}{n}" in run("evaluate", "Var[xbar]", "--format", "latex").stdout
+    record = json.loads(run("evaluate", "E[k_1]", "--setting", "model", "--format", "json").stdout)
+    assert (record["value"], record["setting"]) == ("0", "model")
+    assert "given normal" in run("verify", "mu_3 = 0", "--given", "normal").stdout
+    assert run("verify", "-h_2 = 1", status=1).stdout.startswith("False")
+    assert run("verify", "-h").stdout.startswith("Usage")
+
+
 def test_generate_replaces_a_file_only_with_force(tmp_path):
     path = tmp_path / "moments.py"
     path.write_text("mine")
@@ -182,7 +192,7 @@ def test_a_study_shows_progress_on_a_terminal_and_stops_cleanly_on_ctrl_c():
         ("derive", "kappa_eps(4)", "--short"),
         ("derive", 4, "--short", "--format", "json"),
         ("verify",),
-        ("verify", "E[x] = 1"),
+        ("verify", "E[z] = 1"),
         ("verify", "--file", "absent.txt"),
         ("generate", "--max-order", 1),
         ("generate", "--package", "--max-order", 9),

@@ -1,0 +1,112 @@
+"""Sums over all the groups, whose sizes may differ.
+
+Partial fractions in `l` make each sum a combination of atoms such as `sum_i(S(2) / (l - 1))`, among
+which there is no relation. Cumulants of independent groups add, and moments follow from cumulants.
+"""
+
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from functools import cache, lru_cache
+from math import prod
+from typing import Any, Self
+
+import sympy
+
+from derive.algebra.coefficients import RING, Coefficient, L, dense
+from derive.algebra.moments import joint_cumulants, joint_moments
+from derive.algebra.polynomial import ONE, Monomial, Polynomial, degree
+from derive.algebra.rows import row_of
+from derive.budget import TooMuchWorkError, keep_to_budget
+from derive.errors import DeriveError
+
+MAX_DEGREE = 10
+COUNT = Polynomial.product("n", 0)
+
+_RATIONALS = RING.clone(domain=sympy.QQ)
+_MAX_DIVISOR_DEGREE = 60
+
+
+class Total(str):
+    """The name of the atom that is the sum of `summand` over the groups."""
+
+    summand: Polynomial
+
+    @classmethod
+    def of(cls, above: Coefficient, below: Coefficient, term: Monomial) -> Self:
+        total = cls(f"sum_i{term, len(dense(below)), dense(below), above.degree()}")
+        total.summand = Polynomial({term: above}, below)
+        return total
+
+
+def of_one_group(name: str) -> bool:
+    return name in ("S", "S_eps", "b") or bool(row_of(name))
+
+
+def of_the_design(name: str) -> bool:
+    """Whether the atom depends on nothing but the number of groups and their sizes."""
+    return name == "n" or (isinstance(name, Total) and not name.summand.names)
+
+
+def total(summand: Polynomial, equal: bool) -> Polynomial:
+    """`sum_i(summand)`. In `equal` groups, `l` is a constant."""
+
+    def atom(above: Coefficient, below: Coefficient, term: Monomial) -> Polynomial:
+        if not term and above == below:
+            return COUNT
+        return Polynomial.product(Total.of(above, below, term), degree(term))
+
+    if equal:
+        return summand.replace_where(of_one_group, lambda term: atom(RING.one, RING.one, term))
+    return Polynomial.sum(
+        atom(above, below, term) * Polynomial.single(rest) * weight
+        for term, cofactor in summand.split(of_one_group).items()
+        for rest, coefficient in cofactor.terms.items()
+        for weight, above, below in _partial_fractions(coefficient, summand.denominator)
+    )
+
+
+def over_groups(
+    value: Polynomial, mean: Callable[[Polynomial], Polynomial], equal: bool
+) -> Polynomial:
+    """The mean of a polynomial in totals, from the `mean` of any statistic of one group."""
+    products = value.split(lambda name: isinstance(name, Total) and not of_the_design(name))
+    if max(map(degree, products), default=0) > MAX_DEGREE:
+        raise DeriveError(f"for sums over all the groups, the degree's limit is {MAX_DEGREE}")
+
+    def in_one_group(atoms: tuple[Any, ...]) -> Polynomial:
+        return mean(prod((name.summand for name, _ in atoms), start=ONE))
+
+    cumulant = joint_cumulants(in_one_group, Polynomial.of)
+    moment = joint_moments(cache(lambda atoms: total(cumulant(atoms), equal)))
+    return Polynomial.sum(cofactor * moment(term) for term, cofactor in products.items())
+
+
+def _partial_fractions(
+    above: Coefficient, below: Coefficient
+) -> Iterator[tuple[Fraction, Coefficient, Coefficient]]:
+    """Weights for the `l^j / q^e`, where q is irreducible and of a higher degree than j, or 1."""
+    keep_to_budget()
+    whole, rest = divmod(above.set_ring(_RATIONALS), below.set_ring(_RATIONALS))
+    parts = [(whole, RING.one)]
+    for factor, exponent, inverse in _factors(below) if rest else ():
+        digits = rest * inverse % factor**exponent
+        for power in range(exponent, 0, -1):
+            digits, digit = divmod(digits, factor)
+            parts.append((digit, factor.set_ring(RING) ** power))
+    for numerator, divisor in parts:
+        for (power,), weight in numerator.items():
+            yield Fraction(int(weight.numerator), int(weight.denominator)), L**power, divisor
+
+
+@lru_cache(maxsize=256)
+def _factors(below: Coefficient) -> list[tuple[Any, int, Any]]:
+    """Each irreducible factor and its exponent, with the inverse of the rest modulo that power."""
+    if below.degree() > _MAX_DIVISOR_DEGREE or max(map(abs, dense(below))).bit_length() > 400:
+        raise TooMuchWorkError("a divisor inside sum_i is very long")
+    factors = []
+    for factor, exponent in below.factor_list()[1]:
+        keep_to_budget()
+        power = factor.set_ring(_RATIONALS) ** exponent
+        inverse, unit = (below.set_ring(_RATIONALS) // power % power).half_gcdex(power)
+        factors.append((factor.set_ring(_RATIONALS), exponent, inverse // unit))
+    return factors

@@ -1,0 +1,117 @@
+"""What a false claim's author may have meant."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+from derive.algebra.polynomial import Polynomial, degree
+from derive.algebra.ratios import Ratio
+from derive.budget import TooMuchWorkError
+from derive.claims.repairs import residual_of
+from derive.display.naming import Naming
+from derive.display.styles import TEXT
+from derive.errors import DeriveError
+from derive.language import tree
+from derive.language.canonical import is_random
+from derive.language.evaluation import value_of
+from derive.language.reading import in_context
+from derive.language.settings import Context
+from derive.language.tree import Claim, Name, Node, Operator, Power
+from derive.language.vocabulary import CUMULANTS, MODEL, SAMPLE
+
+_SPECIAL_CASES = {
+    SAMPLE: [{"normal": "for normal data"}, {"mu = 0": "if the mean is 0"}],
+    MODEL: [
+        {"equal groups": "in equal groups"},
+        {
+            "normal errors": "for normal errors",
+            "normal effects": "for normal effects",
+            "normal": "for normal errors and effects",
+        },
+        {"no effect": "with no effect, where b = 0"},
+    ],
+}
+"""Of each family, the first that makes the claim true is reported."""
+
+
+def remarks(claim: Claim, context: Context, naming: Naming) -> Iterator[str]:
+    left, right = (value_of(side, context) for side in (claim.left, claim.right))
+    yield from _on_degrees([left.above * right.denominator, right.above * left.denominator], naming)
+    if is_statistic(left, context) != is_statistic(right, context):
+        means = Claim(Operator("E", (claim.left,)), Operator("E", (claim.right,)))
+        if _holds(means, context):
+            yield "the sides are equal in expectation; write E[...] around the statistic"
+    moved = Claim(_powers_inside(claim.left), _powers_inside(claim.right))
+    if moved != claim and _holds(moved, context):
+        yield (
+            "E(x)^k is read as a power of the mean. The claim holds with the power inside E: "
+            f"{TEXT(moved.left if moved.left != claim.left else moved.right):.200}"
+        )
+    yield from _on_special_cases(claim, context)
+    if context.all_groups:
+        sides = tuple(map(_with_n_as_the_size, (claim.left, claim.right)))
+        if not (other := in_context(sides, (), MODEL).context).all_groups and _holds(
+            Claim(*sides), other
+        ):
+            yield "in the model n is the number of groups; the claim holds with l in its place"
+
+
+def is_statistic(value: Ratio, context: Context) -> bool:
+    return any(map(is_random, value.names - {"b"} if context.setting == SAMPLE else value.names))
+
+
+def _holds(claim: Claim, context: Context) -> bool:
+    try:
+        return not residual_of(claim, context)
+    except TooMuchWorkError:
+        raise
+    except DeriveError:
+        return False
+
+
+def _on_special_cases(claim: Claim, context: Context) -> Iterator[str]:
+    def holds_given(*assumptions: str) -> bool:
+        """A claim whose two sides both merely vanish there was not meant for that case."""
+        special = context.assuming(", ".join(assumptions))
+        return _holds(claim, special) and (
+            bool(value_of(claim.left, special))
+            or not all(value_of(side, context) for side in (claim.left, claim.right))
+        )
+
+    fixed = context.setting == SAMPLE and "b" in dict(context.values)
+    families = _SPECIAL_CASES[context.setting][: 1 if fixed else None]
+    found = [next(filter(holds_given, family), None) for family in families]
+    for given, family in zip(found, families, strict=True):
+        if given:
+            yield f'the claim holds {family[given]}; add "given {given}"'
+    if context.setting == MODEL and not any(found) and holds_given("normal", "equal groups"):
+        yield 'the claim holds for normal laws in equal groups; add "given normal, equal groups"'
+
+
+def _on_degrees(sides: list[Polynomial], naming: Naming) -> Iterator[str]:
+    """Rescaling the data multiplies a term by a power, so a true claim balances in each degree."""
+    terms = [term for side in sides for term in naming.rewritten(Ratio(side)).above.terms]
+    tally = Counter(map(degree, terms))
+    if len(tally) > 1:
+        usual = tally.most_common(1)[0][0]
+        odd = next(term for term in reversed(terms) if degree(term) != usual)
+        name = TEXT(naming.tree(Ratio(Polynomial.single(odd))))
+        yield (
+            f"the terms differ in degree: {name} has degree {degree(odd)} where others have "
+            f"{usual}, so the claim would change with the units of the data"
+        )
+
+
+def _powers_inside(node: Node) -> Node:
+    match node:
+        case Power(Operator(name, (argument,)) as mean, k) if k > 1 and name in (
+            *CUMULANTS,
+            "sum",
+            "mean",
+        ):
+            return replace(mean, arguments=(Power(_powers_inside(argument), k),))
+    return tree.with_children(node, _powers_inside)
+
+
+def _with_n_as_the_size(node: Node) -> Node:
+    return Name("l") if node == Name("n") else tree.with_children(node, _with_n_as_the_size)

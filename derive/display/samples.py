@@ -1,0 +1,26 @@
+"""The page for an estimator from one sample, or from one group."""
+
+from derive.algebra.expansion import about_the_mean
+from derive.algebra.ratios import Ratio
+from derive.display.pages import Literal, Page, Relation
+from derive.display.styles import TEXT
+from derive.display.trees import combination_tree
+from derive.language.tree import Name
+from derive.language.vocabulary import SAMPLE
+from derive.solve.derivation import Derivation
+
+_ESTIMATE = Literal("estimate", r"\text{estimate}")
+
+
+def sample_statement(derivation: Derivation) -> Page:
+    target, naming = derivation.target, derivation.target.naming
+    value, row = naming.tree(Ratio(target.value)), "x" if naming.setting == SAMPLE else "e"
+    return [
+        f"{TEXT(target.written)}: the unbiased estimator, proved symbolically for every "
+        f"{naming.size} from {derivation.min_group_size} up",
+        *([Relation(target.written, value)] if value != target.written else []),
+        Relation(_ESTIMATE, naming.tree(Ratio(about_the_mean(derivation.proved.kernel)))),
+        Relation(_ESTIMATE, combination_tree(derivation.weights, Name(naming.size))),
+        f"Here m_r is the mean of ({row} - {row}bar)^r, and U[3,1] the average of "
+        f"{row}_j^3 {row}_k over distinct j and k, and so on.",
+    ]

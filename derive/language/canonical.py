@@ -1,0 +1,120 @@
+"""Apply a context's assumptions to a value, and write it in atoms that have no relation."""
+
+from fractions import Fraction
+from math import prod
+from typing import Self
+
+from derive.algebra.coefficients import RING
+from derive.algebra.expansion import expand
+from derive.algebra.moments import under_normality
+from derive.algebra.polynomial import ONE, ZERO, Monomial, Polynomial
+from derive.algebra.rows import row_name, row_of, rows_in_errors
+from derive.algebra.totals import Total, of_one_group, total
+from derive.errors import DeriveError
+from derive.language.settings import Context
+
+
+class Root(str):
+    """The name of an atom such as `sigma`, whose `square` is known."""
+
+    square: Polynomial
+
+    @classmethod
+    def of(cls, name: str, square: Polynomial) -> Self:
+        root = cls(name)
+        root.square = square
+        return root
+
+
+def is_random(name: str) -> bool:
+    return any(map(of_one_group, _inner_names(name)))
+
+
+def _inner_names(name: str) -> set[str]:
+    if isinstance(name, Total):
+        return name.summand.names
+    return name.square.names if isinstance(name, Root) else {name}
+
+
+def without_roots(value: Polynomial) -> Polynomial:
+    """Leaves each root to the first power at most."""
+    for root in sorted(name for name in value.names if isinstance(name, Root)):
+
+        def image(ones: tuple[int, ...], root: Root = root) -> Polynomial:
+            return root.square ** (len(ones) // 2) * Polynomial.product(
+                root, *ones[: len(ones) % 2]
+            )
+
+        value = value.replace(root, image)
+    return value
+
+
+def assumed(value: Polynomial, context: Context) -> Polynomial:
+    if context.no_effect:
+        value = value.replace_where(
+            lambda name: name in ("b", "gamma_b"), lambda x: ZERO if x else ONE
+        )
+    for name in sorted(context.normal & value.names):
+        value = under_normality(value, name)
+    for name, number in context.values:
+        if name == "l":
+            value = _at_size(value, int(number))
+        elif name in value.names:
+            value = _at_value(value, name, number)
+    return value
+
+
+def _at_value(value: Polynomial, name: str, number: Fraction) -> Polynomial:
+    return value.replace(name, lambda ones: Polynomial.of(number ** len(ones)))
+
+
+def _at_size(value: Polynomial, size: int) -> Polynomial:
+    if not value.denominator(size):
+        value = value.reduced()
+    if not (below := value.denominator(size)):
+        raise DeriveError(f"a statistic in the formula needs more than {size} row(s)")
+    return Polynomial.collect(
+        ((term, RING(x(size))) for term, x in value.terms.items()), RING(below)
+    )
+
+
+def canonical(value: Polynomial, context: Context) -> Polynomial:
+    value = without_roots(value)
+    names = set().union(*map(_inner_names, value.names))
+    kinds = {row[0] if (row := row_of(name)) else name for name in names}
+    if kinds & {"S", "e"} and kinds & {"S_eps", "eps"}:
+        value = _in_errors(value, context)
+    size = dict(context.values).get("l")
+    if size and any(map(of_one_group, value.names)) and not _in_single_rows(value, int(size)):
+        return ZERO
+    return value
+
+
+def _in_errors(value: Polynomial, context: Context) -> Polynomial:
+    def image(term: Monomial) -> Polynomial:
+        summands = (
+            _in_errors(name.summand, context) for name, _ in term if isinstance(name, Total)
+        )
+        return prod((total(each, context.equal) for each in summands), start=ONE)
+
+    value = value.replace_where(lambda name: isinstance(name, Total), image)
+    return assumed(expand(rows_in_errors(value)), context)
+
+
+def _in_single_rows(value: Polynomial, size: int) -> Polynomial:
+    """In a small group the power sums are related, to each other and to the rows."""
+    labels = sorted({row[1] for name in value.names if (row := row_of(name))})
+    if len(labels) > size:
+        raise DeriveError(f"the formula names {len(labels)} rows, in a group of {size}")
+    orders = [index for name, index in value.atoms if name in ("S", "S_eps")]
+    if max(orders, default=0) + len(labels) <= size:
+        return value
+    labels += [f"@{number}" for number in range(size - len(labels))]
+    for sums, kind in (("S", "e"), ("S_eps", "eps")):
+
+        def image(orders: tuple[int, ...], kind: str = kind) -> Polynomial:
+            rows = [Polynomial.product(row_name(kind, label), 1) for label in labels]
+            return prod((Polynomial.sum(row**r for row in rows) for r in orders), start=ONE)
+
+        value = value.replace(sums, image)
+    return value

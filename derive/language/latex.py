@@ -1,0 +1,38 @@
+"""Blank out the LaTeX that only sets a formula's look. Every character keeps its column."""
+
+import re
+
+_SYMBOL = r"(?:\\[A-Za-z]+|[^\W\d_])\u0304*"
+_GROUP = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
+_FONTS = "mathbb|mathrm|mathbf|mathit|mathsf|mathcal|mathop|operatorname|textrm|text|mbox|Bbb|rm"
+_LOOKS = re.compile(
+    rf"""
+      \\\\(?:\s*\[\s*-?[0-9.]+\s*[a-z]{{2}}\s*\])?
+    | \\(?:begin|end|label|tag|[hv]space|[hv]?phantom|vadjust)\*?\s*{_GROUP}
+    | \\(?:left|right)\s*\.
+    | \\displaybreak(?:\[[0-9]\])?
+    | \\(?:left|right|middle|[bB]igg?[lrm]?|q?quad|displaystyle|textstyle|nonumber|notag|limits)
+      (?![A-Za-z])
+    | \\[,;:!\s\[\]()] | \\$ | [$&~]
+    """,
+    re.VERBOSE,
+)
+_IN_A_FONT = re.compile(
+    rf"\\(?:{_FONTS})\*?\s*\{{([^{{}}]*)\}}|\{{\s*\\(?:{_FONTS})\s([^{{}}]*)\}}|\\(?:{_FONTS})\s"
+)
+_BARRED = re.compile(
+    rf"\\(?:bar|overline)\s*(?:\{{\s*({_SYMBOL})\s*\}}|(?!\\bar|\\overline)({_SYMBOL}))"
+)
+_EMPTY = re.compile(r"\{\s*\}")
+
+
+def undress(text: str) -> str:
+    """A bar becomes a combining macron. What is kept moves right, to touch its scripts."""
+
+    def kept(match: re.Match[str], mark: str = "") -> str:
+        return (next(filter(None, match.groups()), "") + mark).rjust(len(match[0]))
+
+    text = _LOOKS.sub(kept, text)
+    for _ in range(2):  # fonts nest, and a grand mean has two bars
+        text = _BARRED.sub(lambda match: kept(match, "\u0304"), _IN_A_FONT.sub(kept, text))
+    return _EMPTY.sub(kept, text)

@@ -1,0 +1,81 @@
+"""From a word and its subscripts to one of the language's names."""
+
+import re
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+from derive.errors import DeriveError
+from derive.language.vocabulary import (
+    AVERAGES,
+    INDEXED,
+    OPERATORS,
+    PLAIN,
+    ROWS,
+    SPELLINGS,
+    SUBSCRIPTED,
+    SUMS,
+)
+
+_KNOWN = {*PLAIN, *INDEXED, *SUBSCRIPTED, *AVERAGES, *OPERATORS}
+_COMPONENTS = {"b": "b", "e": "eps", "eps": "eps"}
+_ADVICE = {
+    **dict.fromkeys(("sqrt", "sd", "SD", "corr", "Corr"), "roots are not taken; square both sides"),
+    **dict.fromkeys(("hat", "widehat", "tilde"), "write the statistic itself, in e, not residuals"),
+    "gamma": "write gamma_b(k) or gamma_eps(k)",
+}
+
+
+@dataclass(frozen=True)
+class Spelt:
+    name: str
+    numbers: tuple[int, ...] = ()
+    label: str = ""
+    """Of a row, or the index of a sum."""
+
+
+def spell(word: str, scripts: tuple[str, ...]) -> Spelt | None:
+    name = SPELLINGS.get(word, word)
+    if (stem := re.sub("(bar)+$", "", word)) in SPELLINGS:
+        name = SPELLINGS[stem] + word.removeprefix(stem)
+    words = [SPELLINGS.get(each, each) for each in scripts if not each.isdecimal()]
+    if name in ROWS and words == ["bar"]:
+        name, words, scripts = f"{name}bar", [], ()
+    if name in ROWS or name in SUMS:
+        label = re.fullmatch(_label_pattern(name), "".join(scripts))
+        return label and Spelt(name, label=label[1] or "")
+    numbers = tuple(int(each[:9]) for each in scripts if each.isdecimal())
+    match words:
+        case [each] if f"{name}_{_COMPONENTS.get(each, each)}" in _KNOWN:
+            name = f"{name}_{_COMPONENTS.get(each, each)}"
+        case [each] if name in ("SS", "MS"):
+            name = SPELLINGS.get(name + each[0].upper(), name + each[0].upper())
+        case [".."] if name.endswith("bar"):
+            name = f"{name.removesuffix('bar').removesuffix('bar')}barbar"
+        case ["i"] if name in ("l", "n", "b", "s"):
+            name = "l" if name == "n" else name
+        case ["i" | "i." | "." | "n"] if name.endswith("bar"):
+            pass
+        case [_, *_]:
+            return None
+    return Spelt(name, numbers) if name in _KNOWN else None
+
+
+def _label_pattern(name: str) -> str:
+    """In the model `i` is the group, so `e_ij` is row j. `e_12` could be taken two ways."""
+    if name in SUMS:
+        return r"(?:([a-z])(?:=1)?)?"
+    return r"([a-z]|[0-9]{1,2})?" if name == "x" else r"(?:i(?=.))?([a-z0-9])?"
+
+
+def unknown_name(word: str, scripts: tuple[str, ...]) -> DeriveError:
+    """A hint mends a slip of the pen. It keeps the subscripts, so it is never another quantity."""
+    written = "_".join([word, *scripts])
+    stems = {name.split("_")[0] for name in _KNOWN} - {word}
+    near = [x for x in stems if len(x) > 2 and x.lower() == word.lower()]
+    near += get_close_matches(word, [x for x in stems if len(x) > 3 and x.islower()], cutoff=0.8)
+    for stem in (stem for stem in near if "bar" not in stem and spell(stem, scripts)):
+        return DeriveError(
+            f"unknown name {written!r}; did you mean {'_'.join([stem, *scripts])!r}?"
+        )
+    advice = _ADVICE.get(word, "the manual's page on verifying lists the names")
+    return DeriveError(f"unknown name {written!r:.60}; {advice}")

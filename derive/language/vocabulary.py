@@ -1,0 +1,88 @@
+"""Every name of the language: those that the algebra knows, and those defined in terms of them."""
+
+from dataclasses import dataclass
+
+SAMPLE, MODEL = "sample", "model"
+
+SYMBOLS = {"l": 0, "n": 0, "b": 1, "e": 1, "eps": 1, "alpha": 1, "delta": 1}
+SYMBOLS |= dict.fromkeys(("c", "d", "q", "w", "l_bar"), 0)
+"""Each symbol's degree in the data's units."""
+
+INDEXED = {"S": 1, "S_eps": 1, "gamma_b": 1, "gamma_eps": 1, "kappa_b": 1, "kappa_eps": 1, "f": 2}
+"""Each name's number of indices."""
+
+AVERAGES = ("U", "U_eps")
+ROWS = ("e", "eps", "x", "y")
+SUMS = ("sum", "mean")
+CUMULANTS = ("E", "Var", "Cov", "Cum")
+LIMITS = ("IF", "AVar")
+OPERATORS = dict.fromkeys((*SUMS, *CUMULANTS, *LIMITS, "Kernel"), range(1, 2))
+OPERATORS |= {"Cov": range(2, 3), "Cum": range(1, 11)}
+"""How many arguments each takes."""
+
+
+@dataclass(frozen=True)
+class Definition:
+    """`name_r` stands for any index, and `name^2` defines a square root. The first match counts."""
+
+    name: str
+    setting: str | None
+    """None for both. In the model, a statistic of a sample is one group's."""
+    text: str
+    meaning: str
+
+
+DEFINITIONS = [
+    Definition(*row)
+    for row in (
+        ("n", SAMPLE, "l", "the sample's size"),
+        ("N", SAMPLE, "l", "the same"),
+        ("x", SAMPLE, "e", "a draw"),
+        ("xbar", SAMPLE, "mean(e)", "the sample mean"),
+        ("mu", SAMPLE, "b", "the mean, which may be any number"),
+        ("mu_r", SAMPLE, "gamma_eps(r)", "a central moment"),
+        ("mu'_r", SAMPLE, "E[e^r]", "a moment about zero"),
+        ("kappa_1", SAMPLE, "mu", "the first cumulant"),
+        ("kappa_r", SAMPLE, "kappa_eps(r)", "a cumulant"),
+        ("sigma^2", SAMPLE, "gamma_eps(2)", "the variance"),
+        ("s^2", None, "sum((e - mean(e))^2) / (l - 1)", "the sample variance"),
+        ("m_r", None, "mean((e - mean(e))^r)", "a central sample moment"),
+        ("m'_r", None, "mean(e^r)", "a sample moment about zero"),
+        ("k_1", None, "mean(e)", "Fisher's first k-statistic"),
+        ("k_r", None, "Kernel[kappa_eps(r)]", "Fisher's k-statistic"),
+        ("h_r", None, "Kernel[gamma_eps(r)]", "Dwyer's h-statistic"),
+        ("ebar", MODEL, "mean(e)", "a group's mean"),
+        ("epsbar", MODEL, "mean(eps)", "its mean error"),
+        ("mu", MODEL, "alpha", "the intercept"),
+        ("y", MODEL, "alpha + e", "a response"),
+        ("ybar", MODEL, "alpha + ebar", "a group's mean response"),
+        ("sigma_b^2", MODEL, "gamma_b(2)", "the effect's variance"),
+        ("sigma_eps^2", MODEL, "gamma_eps(2)", "the error's variance"),
+        ("rho", MODEL, "sigma_b^2 / (sigma_b^2 + sigma_eps^2)", "the intraclass correlation"),
+        ("N", MODEL, "sum_i(l)", "the number of rows in all n groups"),
+        ("ebarbar", MODEL, "sum_i(S(1)) / N", "the mean of all the rows"),
+        ("ybarbar", MODEL, "alpha + ebarbar", "the mean of all the responses"),
+        ("SSW", MODEL, "sum_i(S(2) - S(1)^2 / l)", "the sum of squares within groups"),
+        ("SSB", MODEL, "sum_i(S(1)^2 / l) - sum_i(S(1))^2 / N", "the sum of squares between them"),
+        ("SST", MODEL, "SSB + SSW", "the total sum of squares"),
+        ("MSW", MODEL, "SSW / (N - n)", "the mean square within groups"),
+        ("MSB", MODEL, "SSB / (n - 1)", "the mean square between them"),
+    )
+]
+
+ROOTS = {each.name[:-2] for each in DEFINITIONS if each.name.endswith("^2")}
+SUBSCRIPTED = {each.name[:-2] for each in DEFINITIONS if each.name.endswith("_r")}
+PLAIN = {*SYMBOLS, *ROOTS} | {x.name for x in DEFINITIONS if not {"_", "^"} & set(x.name)}
+
+SPELLINGS = {
+    **{"X": "x", "Y": "y", "ell": "l", "lbar": "l_bar", "Xbar": "xbar", "Ybar": "ybar"},
+    **{"epsilon": "eps", "varepsilon": "eps", "icc": "rho", "ICC": "rho"},
+    **{"var": "Var", "VAR": "Var", "V": "Var", "cov": "Cov", "COV": "Cov", "cum": "Cum"},
+    **{"SSE": "SSW", "MSE": "MSW", "SSA": "SSB", "MSA": "MSB", "Sum": "sum", "Mean": "mean"},
+}
+
+
+def definition_of(name: str, indices: tuple[int, ...], setting: str) -> Definition | None:
+    written = (f"{name}_{indices[0]}", f"{name}_r") if indices else (name, f"{name}^2")
+    matches = (x for x in DEFINITIONS if x.name in written and x.setting in (setting, None))
+    return next(matches, None)
