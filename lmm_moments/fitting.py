@@ -39,9 +39,9 @@ def fit(
 
     Args:
         formula: Such as `"y ~ x1 + x2 + (1 | g)"`, or with `(1 | school/class)` for nested
-            groups. It is run as Python, so it must be your own.
+            groups. It means what it means in R.
         data: A pandas, Polars or Arrow table, a dict of columns, or a file's path.
-        groups: The grouping column, or its values, if the formula has no `(1 | g)`.
+        groups: The grouping column, or one for each level, or their values, if the formula has no `(1 | g)`.
         orders: The moments to estimate, from 2 to 32.
         method: "efficient" needs groups of k rows for order k, "first_step" k - 1, "cox_hall" 2.
             "unbiased" is "efficient" without its bias in few groups.
@@ -50,8 +50,8 @@ def fit(
         intervals: "extended" allows for a tail that the sample missed; "wald" is narrower.
         slopes: "within" is the paper's; "gls" uses the group means too, as lme4 does.
     """
-    from lmm_moments.inputs.design import sample_from_formula
-    from lmm_moments.inputs.files import Dialect
+    from lmm_moments.inputs.read.dialects import Dialect
+    from lmm_moments.inputs.stages import sample_from_formula
 
     options = Options.checked(orders, method, variance, intervals, slopes)
     sample = sample_from_formula(formula, data, groups, Dialect(sep, decimal, encoding))

@@ -30,7 +30,8 @@ class Variance(StrEnum):
 
 def run(
     file: Annotated[
-        str | None, typer.Argument(help="CSV, TSV, xlsx, Parquet or dta; - for standard input.")
+        str | None,
+        typer.Argument(help="Text, a spreadsheet, Parquet, Stata, SPSS, SAS or R; - for stdin."),
     ] = None,
     formula: Annotated[str | None, typer.Argument(help="Such as 'y ~ x + (1 | g)'.")] = None,
     example: Annotated[

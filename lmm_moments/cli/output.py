@@ -18,11 +18,16 @@ FALSE, BAD_INPUT, INTERRUPTED = 1, 2, 130
 @contextmanager
 def reported(*kinds: type[Exception]) -> Iterator[None]:
     """Turn bad input and Ctrl-C into a message and an exit status."""
-    expected: tuple[type[Exception], ...] = (InputError, MissingExtraError, MemoryError, *kinds)
+    expected: tuple[type[Exception], ...] = (InputError, MissingExtraError, *kinds)
     try:
         yield
     except expected as problem:
         typer.echo(f"Error: {problem}", err=True)
+        raise typer.Exit(BAD_INPUT) from None
+    except MemoryError:
+        typer.echo(
+            "Error: ran out of memory; use fewer rows or columns, or a larger machine", err=True
+        )
         raise typer.Exit(BAD_INPUT) from None
     except KeyboardInterrupt:
         typer.echo("Interrupted.", err=True)

@@ -60,9 +60,9 @@ def _one(claim: str, reading: dict[str, Any], form: Format) -> int:
 def _file(path: str, reading: dict[str, Any], form: Format) -> int:
     from derive import DeriveError
     from derive.claims.files import verify_lines
-    from lmm_moments.inputs.texts import decode, read_bytes
+    from lmm_moments.inputs.read.sources import read_text
 
-    lines = decode(read_bytes(path), advice="save it as UTF-8")[0].splitlines()
+    lines = read_text(path).splitlines()
     records: list[dict[str, Any]] = []
     for number, verdict in verify_lines(lines, **reading):
         if isinstance(verdict, DeriveError):

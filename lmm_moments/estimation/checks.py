@@ -4,7 +4,7 @@ from math import erfc, exp, lgamma, log, nan, sqrt
 
 import numpy as np
 
-from lmm_moments.estimation.elimination import COLLINEAR, eliminate
+from lmm_moments.elimination import COLLINEAR, eliminate
 from lmm_moments.estimation.kernels import check_kernel, kernel_for
 from lmm_moments.estimation.levels import Level
 from lmm_moments.estimation.linearized import Linearized

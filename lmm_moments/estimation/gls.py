@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lmm_moments.estimation.elimination import eliminate
+from lmm_moments.elimination import eliminate
 from lmm_moments.estimation.regression import Regression
 from lmm_moments.samples import Floats
 

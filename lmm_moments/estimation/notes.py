@@ -44,9 +44,7 @@ def notes(result: Result, regression: Regression, moments: Moments, options: Opt
     nested = len(result.effects) > 1
     effects = [(f"{name} effect" if nested else "effect", x) for name, x in result.effects.items()]
     components = [("error", result.error), *reversed(effects)]
-    dropped = f"Dropped {counted(result.n_dropped, 'row')} with a missing value."
     return [
-        *([dropped] if result.n_dropped else []),
         *design_notes(regression, moments, options),
         *_on_standard_errors(result, regression, options, components),
         *(_ON_FAILURE[name] for name, test in result.checks.items() if test.p_value < _FAILS),

@@ -10,8 +10,8 @@ from math import sqrt
 
 import numpy as np
 
+from lmm_moments.elimination import COLLINEAR, Elimination, eliminate
 from lmm_moments.errors import InputError, listed
-from lmm_moments.estimation.elimination import COLLINEAR, Elimination, eliminate
 from lmm_moments.estimation.groups import Centred
 from lmm_moments.estimation.tiers import Tier, stack
 from lmm_moments.samples import Floats, Indices, Sample

@@ -1,1 +1,4 @@
-"""The edge: users' arrays, tables, files and formulas become one checked `Sample`."""
+"""From a user's data to a checked `Sample`, in three stages that are each passed once.
+
+read (a file or a frame -> `Table`) -> columns (-> `Columns`) -> formula (-> `Sample`)
+"""

@@ -1,7 +1,5 @@
-"""Check arrays, and drop the rows with a missing value. NumPy only."""
+"""From arrays straight to a `Sample`. NumPy only, unless the labels come from another library."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
@@ -9,16 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lmm_moments.errors import InputError
+from lmm_moments.inputs.missing import (
+    complete_rows,
+    is_missing,
+    missing_values,
+    numbered,
+    on_dropped,
+)
+from lmm_moments.inputs.table import row_number
 from lmm_moments.samples import Floats, Mask, Sample
 
-Place = Callable[[int], str]
-"""Names the row at a position, for a message."""
-
-_LARGEST = 1e150
-
-
-def row_number(position: int) -> str:
-    return f"row {position} (counting from 0)"
+_UNLIKE_INDEXES = (
+    "y, X and groups have different pandas indexes, but their rows were matched by position."
+)
 
 
 def sample_from_arrays(y: ArrayLike, X: ArrayLike | None, groups: ArrayLike) -> Sample:
@@ -30,114 +31,69 @@ def sample_from_arrays(y: ArrayLike, X: ArrayLike | None, groups: ArrayLike) -> 
     covariates = np.empty((len(response), 0)) if X is None else _floats(X, "X")
     if covariates.ndim == 1:
         covariates = covariates[:, None]
-    levels = [sortable_labels(column) for column in _label_columns(groups)]
-    labels = tuple(each for each, _ in levels)
+    labels, unlabelled = zip(*map(_labels, label_columns(groups)), strict=True)
     if covariates.ndim != 2 or not len(response) == len(covariates) == len(labels[0]):
         raise InputError(
             "y, X and groups must have one row for each observation; their shapes are "
             f"{response.shape}, {covariates.shape} and {labels[0].shape}"
         )
-    names = [f"x{number}" for number in range(1, covariates.shape[1] + 1)]
-    missing = missing_rows(response[:, None], ["y"]) | missing_rows(covariates, names)
-    for _, unlabelled in levels:
-        missing |= unlabelled
-    single = frozenset(names if is_single(X) else ())
-    sample = Sample(
-        response,
-        covariates,
-        labels,
-        level_names(len(labels)),
-        tuple(names),
-        single_precision=single,
+    names = tuple(f"x{number}" for number in range(1, covariates.shape[1] + 1))
+    columns = [f"g{number}" for number in range(1, len(labels) + 1)]
+    missing = missing_values(response[:, None], ["y"]) | missing_values(covariates, names)
+    missing |= {
+        x: mask
+        for x, mask in zip(columns, unlabelled, strict=True)
+        if mask is not None and mask.any()
+    }
+    rows = complete_rows(missing, len(response))
+    dropped = len(response) - len(kept := response[rows])
+    indexes = [getattr(each, "index") for each in (y, X, groups) if hasattr(each, "iloc")]  # noqa: B009
+    are_unlike = not all(index.equals(indexes[0]) for index in indexes)
+    return Sample(
+        kept,
+        covariates[rows],
+        tuple(each[rows] for each in labels),
+        tuple(accumulate(columns, "{}:{}".format)),
+        names,
+        dropped,
+        (*([_UNLIKE_INDEXES] if are_unlike else []), *on_dropped(missing, dropped)),
+        frozenset(names if str(getattr(X, "dtype", "")).lower() == "float32" else ()),
     )
-    return complete_cases(sample, missing)
 
 
-def level_names(count: int) -> tuple[str, ...]:
-    return tuple(accumulate((f"g{at + 1}" for at in range(count)), "{}:{}".format))
-
-
-def _label_columns(groups: Any) -> list[Any]:
+def label_columns(groups: Any) -> list[Any]:
     """One for each level. A tuple in a list is one label, as in a pandas index."""
     if isinstance(groups, list | tuple) and groups and all(isinstance(x, list) for x in groups):
         groups = np.array(groups, dtype=object)
     shape: Any = getattr(groups, "shape", ())
     if len(shape) != 2 or not shape[1]:
         return [groups]
-    if hasattr(groups, "iloc"):  # column by column, so that each keeps its type
-        return [groups.iloc[:, at] for at in range(shape[1])]
-    return (
-        [groups[:, at] for at in range(shape[1])]
-        if not hasattr(groups, "column")
-        else groups.columns
-    )
+    if hasattr(groups, "column"):  # column by column, so that each keeps its type
+        return list(groups.columns)
+    return [getattr(groups, "iloc", groups)[:, at] for at in range(shape[1])]
 
 
-def is_single(values: Any) -> bool:
-    return str(getattr(values, "dtype", "")).lower() == "float32"
-
-
-def complete_cases(sample: Sample, missing: Mask) -> Sample:
-    n_dropped = sample.n_dropped + int(np.count_nonzero(missing))
-    y, X, labels = sample.y, sample.X, sample.labels
-    if missing.any():
-        y, X, labels = y[~missing], X[~missing], tuple(each[~missing] for each in labels)
-    check_not_empty(len(y), n_dropped)
-    return replace(sample, y=y, X=X, labels=labels, n_dropped=n_dropped)
-
-
-def check_not_empty(n_rows: int, n_dropped: int) -> None:
-    if not n_rows:
-        cause = f": each of the {n_dropped:,} has a missing value" if n_dropped else ""
-        raise InputError(f"there are no rows to fit{cause}")
-
-
-def missing_rows(columns: Floats, names: Sequence[str], place: Place = row_number) -> Mask:
-    """The rows that hold a NaN. An infinite value is an error, as is one too large to square."""
-    flat = columns.ravel(order="K")
-    with np.errstate(all="ignore"):
-        if np.einsum("i,i", flat, flat) < _LARGEST**2:  # the usual case, in one pass
-            return np.zeros(len(columns), dtype=bool)
-    for row, column in np.argwhere(np.abs(columns) > _LARGEST)[:1]:
-        value = columns[row, column]
-        kind = "an infinite value" if np.isinf(value) else f"a value too large to use ({value:g})"
-        raise InputError(
-            f"column {names[column]!r} has {kind} in {place(row)}; correct it, or mark it missing"
-        )
-    return np.asarray(np.isnan(columns).any(axis=1))
-
-
-def sortable_labels(groups: Any) -> tuple[NDArray[Any], Mask]:
+def _labels(groups: Any) -> tuple[NDArray[Any], Mask | None]:
     """Labels that NumPy can compare and sort, and which of them are missing."""
-    if isinstance(groups, list | tuple | np.ma.MaskedArray):  # asarray would merge 1 and "1"
-        return _numbered(groups.tolist() if isinstance(groups, np.ndarray) else groups)
-    labels = np.asarray(groups)
-    if labels.ndim != 1:
-        raise InputError(f"groups must hold one label for each row; its shape is {labels.shape}")
-    if labels.dtype.kind == "f" and "float" not in str(getattr(groups, "dtype", "float")).lower():
-        return _numbered(list(groups))  # large integers with a gap, which floats would merge
-    if labels.dtype.kind not in "biufmM":
-        return _numbered(labels.tolist())
-    return labels, labels != labels if labels.dtype.kind in "fmM" else np.zeros(len(labels), bool)
+    is_foreign = hasattr(groups, "__arrow_c_stream__") or hasattr(groups, "__arrow_c_array__")
+    dtype = getattr(groups, "dtype", None)
+    if (is_foreign or hasattr(groups, "__arrow_array__")) and not isinstance(dtype, np.dtype):
+        from lmm_moments.inputs.columns.categories import labels_of
+        from lmm_moments.inputs.read.frames import arrow_of
 
-
-def _numbered(labels: Sequence[Any]) -> tuple[NDArray[Any], Mask]:
-    numbers: dict[Any, int] = {}
-    try:
-        codes = np.array([numbers.setdefault(label, len(numbers)) for label in labels], np.intp)
-    except TypeError:
-        raise InputError(
-            "groups must hold one label, such as a number, for each row; for nested groups, give a "
-            "column for each level, as numpy.column_stack([a, b]) does"
-        ) from None
-    return codes, np.array(list(map(_is_missing, numbers)), dtype=bool)[codes]
-
-
-def _is_missing(value: Any) -> bool:
-    try:
-        return value is None or bool(value != value or value == "")
-    except TypeError:  # pandas.NA will not say whether it equals itself
-        return True
+        found = labels_of(arrow_of("groups", groups), from_file=False)
+        return found.keys, found.missing
+    if not isinstance(groups, list | tuple):  # asarray would merge 1 and "1"
+        labels = np.asanyarray(groups)
+        if labels.ndim != 1:
+            raise InputError(
+                f"groups must hold one label for each row; its shape is {labels.shape}"
+            )
+        if labels.dtype.kind in "biufmM" and not np.ma.isMaskedArray(labels):
+            return labels, labels != labels if labels.dtype.kind in "fmM" else None
+        groups = labels.tolist()  # with None for each masked entry
+    codes, _ = numbered(groups)
+    return codes, codes < 0
 
 
 def _floats(values: Any, name: str) -> Floats:
@@ -154,7 +110,7 @@ def _floats(values: Any, name: str) -> Floats:
     floats = np.empty(array.shape)
     for index, value in np.ndenumerate(array.astype(object)):
         try:
-            floats[index] = np.nan if _is_missing(value) else float(value)
+            floats[index] = np.nan if is_missing(value) else float(value)
         except (TypeError, ValueError, OverflowError):
             column = f"x{index[1] + 1}" if len(index) == 2 and name == "X" else name
             raise InputError(

@@ -1,3 +1,5 @@
+from decimal import Decimal
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -233,3 +235,41 @@ def test_float32_rounding_is_not_mistaken_for_variation(frame):
     X = single[["age", "year"]].to_numpy(np.float32)
     for result in (fit("y ~ age + year + (1|g)", single), fit_arrays(frame.y, X, frame.g)):
         np.testing.assert_allclose(figures(result), expected, rtol=1e-3)
+
+
+def test_huge_ids_with_a_gap_stay_apart(frame):
+    ids = [None, *(int(g) + 2**60 for g in frame.g[1:])]
+    for labels in (pl.Series(ids), pa.array(ids), pd.DataFrame({"g": pd.array(ids, "Int64")})):
+        result = fit_arrays(frame.y, None, labels)
+        assert (result.n_groups, result.n_dropped) == (60, 1)
+    for table in (pl.DataFrame, pa.table):
+        assert fit("y ~ (1|g)", table({"y": frame.y.to_numpy(), "g": ids})).n_groups == 60
+
+
+def test_blank_labels_passed_in_are_missing(frame):
+    labels = [" " if at < 3 else str(g) for at, g in enumerate(frame.g)]
+    assert fit("y ~ 1", frame, labels).n_dropped == fit_arrays(frame.y, None, labels).n_dropped == 3
+
+
+def test_arrays_with_unlike_indexes_are_matched_by_position_with_a_note(frame):
+    result = fit_arrays(frame.y.set_axis(frame.index[::-1]), frame.x, frame.g)
+    assert_same(result, fit_arrays(frame.y, frame.x, frame.g))
+    assert noted(result, "matched by position")
+
+
+UNUSUAL = {
+    "int128": lambda d: pl.from_pandas(d).cast({"g": pl.Int128}),
+    "lazy": lambda d: pl.from_pandas(d).lazy(),
+    "repeated unused name": lambda d: pa.Table.from_pandas(d).append_column("z", pa.array(d.z)),
+    "big-endian": lambda d: {**d.to_dict("list"), "g": d.g.to_numpy().astype(">i4")},
+    "polars categorical": lambda d: pl.from_pandas(d).cast({"kind": pl.Categorical}),
+    "decimals": lambda d: d.assign(g=d.g.map(Decimal)),
+    "periods": lambda d: d.assign(g=pd.period_range("2001", periods=60, freq="M")[d.g]),
+    "intervals": lambda d: d.assign(g=pd.cut(d.g, np.arange(61) - 0.5)),
+    "tuples": lambda d: d.assign(g=[(g // 7, str(g % 7)) for g in d.g]),
+}
+
+
+@pytest.mark.parametrize("convert", UNUSUAL.values(), ids=UNUSUAL)
+def test_unusual_tables(frame, convert):
+    assert_same(fit(MODEL, convert(frame)), fit(MODEL, frame))

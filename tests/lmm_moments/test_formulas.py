@@ -1,3 +1,6 @@
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
@@ -66,6 +69,11 @@ def test_r_habits_have_rs_meaning(frame):
         ("I((x > 0) | (z > 0))", 1),
         ("I(kind == 'a')", 1),
         ("{x * np.pi}", 1),
+        ("np.where(x > 0, x, 0)", 1),
+        ('Q("x") + C(kind, Sum)', 3),
+        ("C(kind, Treatment('c'))", 2),
+        ("poly(x, 2, raw = T)", 2),
+        ("(x + z + I(x^2))^12", 7),
     ],
 )
 def test_formulaic_features_work(frame, terms, count):
@@ -94,9 +102,15 @@ def test_formulaic_features_work(frame, terms, count):
         ("y ~ x + + * + (1 | g)", "cannot evaluate"),
         ("y ~ y + x + (1 | g)", "both sides"),
         ("y ~ lag(x) + (1 | g)", "across groups"),
-        ("y ~ I((x > 0) + (z > 0)) + (1 | g)", "make them numbers"),
-        ("y ~ I(x > 0 & z > 2) + (1 | g)", "each comparison in brackets"),
-        ("y ~ I(x +) + (1 | g)", "valid Python"),
+        ("y ~ I(0 < x < 2) + (1 | g)", "cannot be chained"),
+        ("y ~ I(kind + 1) + (1 | g)", "'kind' must be numeric"),
+        ("y ~ as.numeric(kind) + (1 | g)", "'kind' must be numeric"),
+        ("y ~ as.numeric(factor(10 * g)) + (1 | g)", "as.character"),
+        ("y ~ poly(x, 100000) + (1 | g)", "limit of 200"),
+        ("y ~ mean(x) + (1 | g)", "one value for each row"),
+        ("y ~ x:offset(z) + (1 | g)", "stands alone"),
+        ("y ~ I(open('a')) + (1 | g)", "'open' is not defined"),
+        ("y ~ I(x +) + (1 | g)", "cannot follow"),
         ("y = x", "reads like"),
         ("", "reads like"),
         ("y ~ factor(x) + (1 | g)", r"past the limit of 200; 'factor\(x\)'"),
@@ -160,3 +174,60 @@ def test_series_with_unlike_indexes_are_refused(frame):
     ):
         with pytest.raises(InputError, match="different pandas indexes"):
             fit("y ~ 1", data, groups)
+
+
+def test_names_are_the_users(frame):
+    frame = frame.assign(kind=frame.kind.replace("c", "run_v1_b"), p=frame.z > 0)
+    found = fit("y ~ kind + I(x*2+1) + factor(p) + I(x>0):z + as.numeric(x>1) + (1|g)", frame)
+    assert list(found.coefficients)[1:] == [
+        *("kind[T.b\u00e9]", "kind[T.run_v1_b]", "I(x * 2 + 1)", "factor(p)[T.1]", "I(x > 1)"),
+        *("I(x > 0)[False]:z", "I(x > 0)[True]:z"),
+    ]
+
+
+@pytest.mark.parametrize("name", ["\u0909\u092e\u094d\u0930\u093f", "a\u0302ge", "pi", "T"])
+def test_names_with_combining_marks_or_those_of_constants(frame, name):
+    result = fit(f"y ~ {name} + I({name}^2) + (1|g)", frame.rename(columns={"x": name}))
+    np.testing.assert_array_equal(figures(result), figures(fit("y ~ x + I(x^2) + (1|g)", frame)))
+
+
+def test_other_ways_to_give_the_groups_and_an_offset(frame):
+    expected = figures(fit("I(y - z) ~ 1 + (1|g)", frame))
+    for formula in ("I(y - z) ~ 1 | g", "y ~ offset(z) + (1 | factor(g))"):
+        np.testing.assert_array_equal(figures(fit(formula, frame)), expected)
+    assert list(fit("y ~ 1", frame, groups=["kind", "g"]).effects) == ["kind", "kind:g"]
+
+
+def test_a_level_that_is_not_listed_is_missing(frame):
+    result = fit('y ~ factor(kind, levels=["c", "a"]) + (1|g)', frame)
+    assert result.n_dropped == (frame.kind == "b\u00e9").sum()
+    assert list(result.coefficients)[1].endswith("[T.a]")
+
+
+def test_grades_with_a_letter_are_a_factor_with_a_note(frame):
+    result = fit(
+        "y ~ grade + (1|g)", frame.assign(grade=[list("K123")[x % 4] for x in frame.index])
+    )
+    assert len(result.coefficients) == 4
+    assert "'K' among its numbers" in result.notes[0]
+
+
+@pytest.mark.parametrize("absent", ["a", "c"])
+def test_an_empty_cells_column_is_left_out(frame, absent):
+    frame = frame.assign(p=np.where(frame.z > 0, "u", "v")).query(
+        "not (kind == @absent and p == 'u')"
+    )
+    result, cells = (
+        fit("y ~ kind*p + (1|g)", frame),
+        fit("y ~ cell + (1|g)", frame.assign(cell=frame.kind + frame.p)),
+    )
+    assert result.error.moments[3].value == pytest.approx(cells.error.moments[3].value)
+    assert "has no rows: kind[T.c]:p[T.v]" in result.notes[0]
+
+
+def test_threads_leave_no_warning_filter_behind(frame):
+    fit("y ~ log(x) + scale(z) + (1|g)", frame)
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda _: fit("y ~ log(x) + scale(z) + (1|g)", frame), range(40)))
+    assert warnings.filters == before

@@ -1,0 +1,180 @@
+"""The value of an expression in a formula, with R's meaning. No text is run as code."""
+
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from lmm_moments.errors import InputError
+from lmm_moments.inputs.columns.values import Categories, Column, Logical
+from lmm_moments.inputs.formula.functions import (
+    CONSTANTS,
+    CONTRASTS,
+    NotNumericError,
+    function_named,
+    level_positions,
+    library_constant,
+    number,
+)
+from lmm_moments.inputs.formula.syntax import Node
+from lmm_moments.inputs.numerals import is_numeral
+from lmm_moments.inputs.table import Place
+
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    **dict.fromkeys(("%%", "%"), np.mod),
+    **dict.fromkeys(("%/%", "//"), np.floor_divide),
+}
+_COMPARISONS = {"==": operator.eq, "!=": operator.ne, "<": operator.lt, ">": operator.gt}
+_COMPARISONS |= {"<=": operator.le, ">=": operator.ge}
+
+
+def columns_in(node: Node) -> list[Node]:
+    """The names in it that stand for columns, or may."""
+    fixed = {id(x) for each in node.walk() for x in _constant_arguments(each)}
+    names = (x for x in node.walk() if x.kind == "name" and id(x) not in fixed)
+    return [
+        x for x in names if not x.value.startswith(("np.", "contr.")) or x.tokens[0].kind != "name"
+    ]
+
+
+def _constant_arguments(node: Node) -> list[Node]:
+    """`T` in `raw = T`, or `Sum` in `C(a, Sum)`, is never a column."""
+    fixed = [
+        value for _, value in node.keywords if value.kind == "name" and value.value in CONSTANTS
+    ]
+    if node.calls("C", "factor"):
+        others = [*node.arguments[1:], *(value for _, value in node.keywords)]
+        fixed += [each for each in others if each.kind == "name" and each.value in CONTRASTS]
+    return fixed
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    columns: Mapping[str, Column]
+    place: Place
+
+    def value(self, node: Node) -> Any:
+        """A column, a constant, a list, or a mapping from names to columns of numbers."""
+        if node.kind == "constant":
+            return node.value
+        if node.kind == "name":
+            return self.columns[node.value] if node.value in self.columns else _constant(node.value)
+        fixed = _constant_arguments(node)
+        arguments = [_constant(x.value) if x in fixed else self.value(x) for x in node.arguments]
+        keywords = {
+            name.replace(".", "_"): _constant(x.value) if x in fixed else self.value(x)
+            for name, x in node.keywords
+        }
+        try:
+            with np.errstate(all="ignore"):
+                return _apply(node.value, arguments, keywords)
+        except NotNumericError as problem:
+            raise self._not_numeric(node, problem.value) from None
+        except (InputError, MemoryError):
+            raise
+        except Exception as problem:  # NumPy and formulaic have errors of their own
+            reason = str(problem).strip().split("\n")[0]
+            raise InputError(f"cannot evaluate {node.source} in the formula: {reason}") from None
+
+    def numbers(self, node: Node) -> Any:
+        try:
+            return number(self.value(node))
+        except NotNumericError as problem:
+            raise self._not_numeric(node, problem.value) from None
+
+    def _not_numeric(self, node: Node, value: Any) -> InputError:
+        name = next((name for name, column in self.columns.items() if column is value), node.source)
+        if not isinstance(value, Categories):
+            return InputError(
+                f"cannot evaluate {node.source} in the formula: {value!r:.40} is not a number"
+            )
+        words = value.each([not is_numeral(str(level).strip()) for level in value.levels], False)
+        row = int(np.argmax(words))
+        advice = (
+            ""
+            if words[row]
+            else f"; if those are its numbers, write as.numeric(as.character({name}))"
+        )
+        return InputError(
+            f"{name!r} must be numeric, but {self.place(row)} holds the text "
+            f"{str(value.levels[value.codes[row]])!r:.40}{advice}"
+        )
+
+
+def _constant(name: str) -> Any:
+    return CONSTANTS[name] if name in CONSTANTS else library_constant(name)
+
+
+def _apply(name: str, arguments: list[Any], keywords: dict[str, Any]) -> Any:
+    if name in _ARITHMETIC:
+        numbers = [number(each) for each in arguments]
+        return reduce(_ARITHMETIC[name], numbers if numbers[1:] else [0.0, *numbers])
+    if name in _COMPARISONS:
+        return _compare(name, *arguments)
+    match name, *arguments:
+        case ("(" | "{", value):
+            return value
+        case ("!", value):
+            return Logical(1 - _truth(value))
+        case ("&", left, right):
+            return Logical(_both(_truth(left), _truth(right)))
+        case ("|", left, right):
+            return Logical(1 - _both(1 - _truth(left), 1 - _truth(right)))
+        case ("%in%", Categories() as column, choices):
+            return Logical(_among(column, choices if isinstance(choices, list) else [choices]))
+        case ("%in%", value, choices):
+            return Logical(
+                np.isin(number(value), np.array(choices, dtype=np.float64)).astype(np.float64)
+            )
+        case (":", float(first), float(last)) if abs(last - first) < 1e6:
+            step = 1 if last >= first else -1
+            return np.arange(first, last + step * 1e-9, step).tolist()
+        case (":" | "||" | "~" | ".", *_):
+            raise InputError(
+                f"cannot evaluate the formula: {name} has no meaning inside a function"
+            )
+    return function_named(name)(*arguments, **keywords)
+
+
+def _truth(value: Any) -> Any:
+    return np.abs(np.sign(number(value)))
+
+
+def _both(left: Any, right: Any) -> Any:
+    """False wins over a missing value."""
+    return np.where((left == 0) | (right == 0), 0.0, left * right)
+
+
+def _compare(name: str, left: Any, right: Any) -> Logical:
+    for column, other in ((left, right), (right, left)):
+        is_labelled = getattr(column, "numbers", None) is not None and not isinstance(other, str)
+        if not isinstance(column, Categories) or is_labelled or name not in ("==", "!="):
+            continue
+        if isinstance(other, Categories):
+            equal = column.each(level_positions(other, column.levels), -1) == other.codes
+            same = np.where((column.codes < 0) | (other.codes < 0), np.nan, equal)
+        elif isinstance(other, str | float):
+            same = np.where(column.codes < 0, np.nan, _among(column, [other]))
+        else:
+            continue
+        return Logical(same if name == "==" else 1 - same)
+    # A file's "4" was read as a number, and R would find the two equal.
+    left, right = (
+        float(x) if isinstance(x, str) and is_numeral(x) and name in ("==", "!=") else number(x)
+        for x in (left, right)
+    )
+    return Logical(
+        np.where(np.isnan(left) | np.isnan(right), np.nan, _COMPARISONS[name](left, right))
+    )
+
+
+def _among(column: Categories, choices: list[Any]) -> Any:
+    return np.isin(column.codes, [at for at in level_positions(column, choices) if at >= 0]) * 1.0

@@ -1,0 +1,60 @@
+"""From a formula and its data to a `Sample`."""
+
+from dataclasses import replace
+from itertools import accumulate
+from os import PathLike
+from typing import Any
+
+from lmm_moments.errors import InputError
+from lmm_moments.inputs.arrays import label_columns
+from lmm_moments.inputs.columns.kinds import typed
+from lmm_moments.inputs.formula.design import roles_in, sample_of, wanted_by
+from lmm_moments.inputs.formula.terms import Formula
+from lmm_moments.inputs.read.dialects import Dialect
+from lmm_moments.inputs.read.files import read_file
+from lmm_moments.inputs.read.frames import arrow_of, check_aligned, table_of
+from lmm_moments.inputs.table import Table
+from lmm_moments.samples import Sample
+
+_GIVEN = "\N{ZERO WIDTH SPACE}"
+"""Keeps the name of labels that were passed in apart from any column's."""
+
+
+def sample_from_formula(text: str, data: Any, groups: Any, dialect: Dialect) -> Sample:
+    check_aligned(data, groups)
+    formula, given = _with_groups(Formula.of(text), groups)
+    columns = typed(_read(data, formula, given, dialect), roles_in(formula))
+    sample = sample_of(formula, columns)
+    return replace(sample, levels=tuple(name.replace(_GIVEN, "") for name in sample.levels))
+
+
+def _read(data: Any, formula: Formula, given: dict[str, Any], dialect: Dialect) -> Table:
+    wanted = wanted_by(formula)
+    wanted = replace(wanted, names=tuple(name for name in wanted.names if name not in given))
+    table = (
+        read_file(data, wanted, dialect)
+        if isinstance(data, str | PathLike)
+        else table_of(data, wanted)
+    )
+    return replace(table, columns=table.columns | {x: arrow_of("groups", given[x]) for x in given})
+
+
+def _with_groups(formula: Formula, groups: Any) -> tuple[Formula, dict[str, Any]]:
+    """`groups` may name a column, or one for each level, or hold the labels themselves."""
+    if groups is None:
+        if not formula.grouping:
+            raise InputError("name the groups: add (1 | g) to the formula, or pass groups='g'")
+        return formula, {}
+    names, given = [groups] if isinstance(groups, str) else groups, {}
+    is_list = isinstance(names, list | tuple) and len(names) > 0
+    # Labels repeat, or there would be no groups.
+    if not (
+        is_list and all(isinstance(x, str) for x in names) and len(set(names)) == len(names) < 10
+    ):
+        values = groups[0] if is_list and len(groups) == 1 else groups
+        given = {f"{_GIVEN}g{at}": x for at, x in enumerate(label_columns(values), start=1)}
+        names = list(given)
+    grouping = tuple(accumulate((name,) for name in names))
+    if formula.grouping not in ((), grouping):
+        raise InputError("give (1 | g) in the formula or groups=, not both")
+    return replace(formula, grouping=grouping), given
