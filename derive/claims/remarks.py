@@ -44,9 +44,12 @@ def remarks(claim: Claim, context: Context, naming: Naming) -> Iterator[str]:
     moved = Claim(_powers_inside(claim.left), _powers_inside(claim.right))
     if moved != claim and _holds(moved, context):
         yield (
-            "E(x)^k is read as a power of the mean. The claim holds with the power inside E: "
+            "a power after the bracket is a power of the whole. The claim holds with it inside: "
             f"{TEXT(moved.left if moved.left != claim.left else moved.right):.200}"
         )
+    errors = Claim(_with_e_as_the_error(claim.left), _with_e_as_the_error(claim.right))
+    if errors != claim and _holds(errors, context):
+        yield "e is b + eps; the claim holds with the error eps in its place"
     yield from _on_special_cases(claim, context)
     if context.all_groups:
         sides = tuple(map(_with_n_as_the_size, (claim.left, claim.right)))
@@ -115,3 +118,9 @@ def _powers_inside(node: Node) -> Node:
 
 def _with_n_as_the_size(node: Node) -> Node:
     return Name("l") if node == Name("n") else tree.with_children(node, _with_n_as_the_size)
+
+
+def _with_e_as_the_error(node: Node) -> Node:
+    if isinstance(node, Name) and node.name in ("e", "ebar"):
+        return replace(node, name=node.name.replace("e", "eps"))
+    return tree.with_children(node, _with_e_as_the_error)

@@ -1,5 +1,6 @@
 """Find the one coefficient whose change makes a false claim true."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -10,7 +11,7 @@ from typing import Literal
 import sympy
 
 from derive.algebra.partitions import partitions
-from derive.algebra.ratios import Ratio
+from derive.algebra.ratios import Divisor, Ratio
 from derive.algebra.totals import of_the_design
 from derive.budget import TooMuchWorkError
 from derive.display.naming import Naming, to_sympy
@@ -92,12 +93,15 @@ class Repairer:
         if excess is None:
             return None
         found = value_of(place.terms.get(term, add()), self.context)
-        was, needed = self.naming.tree(found), self.naming.tree(change := found - excess)
+        change = (found - excess).cancelled()
+        was, needed = self.naming.tree(found), self.naming.tree(change)
         is_alone = len(place.terms) == 1 and (place.kind != "side" or isinstance(term, Operator))
         if not change and is_alone:
             return None  # wiping out the statistic leaves a claim that is true but empty
         terms = {**place.terms, term: needed}
         claim = place.put(_assemble((x, c) for x, c in terms.items() if change or x != term))
+        if claim == Claim(add(), add()):
+            return None
         name = f"({CODE(term)})" if isinstance(term, Sum) else CODE(term)
         subject = "the constant term" if name == "1" else f"the coefficient of {name}"
         description = f"{subject} should be {CODE(needed)}, not {CODE(was)}"
@@ -128,6 +132,7 @@ class Repairer:
 
 def _multiple(residual: Ratio, step: Ratio) -> Ratio | None:
     """The residual over the step, if that depends on nothing but the sizes."""
+    (residual, our_sizes), (step, their_sizes) = _apart(residual), _apart(step)
     ours, theirs = (
         (first.above * second.denominator).split(lambda name: not of_the_design(name))
         for first, second in ((residual, step), (step, residual))
@@ -137,7 +142,16 @@ def _multiple(residual: Ratio, step: Ratio) -> Ratio | None:
     first = next(iter(ours))
     if any(ours[term] * theirs[first] - theirs[term] * ours[first] for term in ours):
         return None
-    return Ratio(ours[first]) * Ratio(theirs[first]) ** -1
+    return Ratio(ours[first], our_sizes) * Ratio(theirs[first], their_sizes) ** -1
+
+
+def _apart(value: Ratio) -> tuple[Ratio, Counter[Divisor]]:
+    """Takes out the divisors in the sizes, which would not cancel once multiplied together."""
+    sizes = Counter[Divisor]()
+    for divisor, power in value.below.items():
+        if all(of_the_design(name) for term, _ in divisor for name, _ in term):
+            sizes[divisor] = power
+    return Ratio(value.above, value.below - sizes), sizes
 
 
 def _places(place: _Place) -> Iterator[_Place]:

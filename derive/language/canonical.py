@@ -1,6 +1,8 @@
 """Apply a context's assumptions to a value, and write it in atoms that have no relation."""
 
+from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 from math import prod
 from typing import Self
 
@@ -85,19 +87,23 @@ def canonical(value: Polynomial, context: Context) -> Polynomial:
     if kinds & {"S", "e"} and kinds & {"S_eps", "eps"}:
         value = _in_errors(value, context)
     size = dict(context.values).get("l")
-    if size and any(map(of_one_group, value.names)) and not _in_single_rows(value, int(size)):
+    if size and any(map(is_random, value.names)) and not _in_single_rows(value, int(size)):
         return ZERO
     return value
 
 
-def _in_errors(value: Polynomial, context: Context) -> Polynomial:
+def _in_summands(
+    value: Polynomial, change: Callable[[Polynomial], Polynomial], equal: bool
+) -> Polynomial:
     def image(term: Monomial) -> Polynomial:
-        summands = (
-            _in_errors(name.summand, context) for name, _ in term if isinstance(name, Total)
-        )
-        return prod((total(each, context.equal) for each in summands), start=ONE)
+        summands = (change(name.summand) for name, _ in term if isinstance(name, Total))
+        return prod((total(each, equal) for each in summands), start=ONE)
 
-    value = value.replace_where(lambda name: isinstance(name, Total), image)
+    return value.replace_where(lambda name: isinstance(name, Total), image)
+
+
+def _in_errors(value: Polynomial, context: Context) -> Polynomial:
+    value = _in_summands(value, lambda summand: _in_errors(summand, context), context.equal)
     return assumed(expand(rows_in_errors(value)), context)
 
 
@@ -106,15 +112,20 @@ def _in_single_rows(value: Polynomial, size: int) -> Polynomial:
     labels = sorted({row[1] for name in value.names if (row := row_of(name))})
     if len(labels) > size:
         raise DeriveError(f"the formula names {len(labels)} rows, in a group of {size}")
-    orders = [index for name, index in value.atoms if name in ("S", "S_eps")]
+    parts = [value, *(name.summand for name in value.names if isinstance(name, Total))]
+    orders = [index for part in parts for name, index in part.atoms if name in ("S", "S_eps")]
     if max(orders, default=0) + len(labels) <= size:
         return value
     labels += [f"@{number}" for number in range(size - len(labels))]
-    for sums, kind in (("S", "e"), ("S_eps", "eps")):
 
-        def image(orders: tuple[int, ...], kind: str = kind) -> Polynomial:
+    def written_out(part: Polynomial) -> Polynomial:
+        for sums, kind in (("S", "e"), ("S_eps", "eps")):
             rows = [Polynomial.product(row_name(kind, label), 1) for label in labels]
-            return prod((Polynomial.sum(row**r for row in rows) for r in orders), start=ONE)
+            part = part.replace(sums, partial(_power_sums, rows))
+        return part
 
-        value = value.replace(sums, image)
-    return value
+    return written_out(_in_summands(value, written_out, equal=True))
+
+
+def _power_sums(rows: list[Polynomial], orders: tuple[int, ...]) -> Polynomial:
+    return prod((Polynomial.sum(row**r for row in rows) for r in orders), start=ONE)

@@ -43,7 +43,8 @@ def _lower(node: Node, scope: _Scope) -> Node:
             base = _lower(root, scope)
             if isinstance(base, Operator) and base.name == "Root":
                 return Power(base.arguments[0], exponent // 2)
-        case Operator(name, (summand,), index) if name in SUMS:
+        case Operator(name, (summand,), index, upper) if name in SUMS:
+            _check_limit(index, upper, scope.setting)
             return _sum(name, summand, index, scope)
     lowered = tree.with_children(node, lambda child: _lower(child, scope))
     if isinstance(lowered, Operator) and lowered.name in CUMULANTS:
@@ -63,6 +64,13 @@ def _body(text: str, indices: tuple[int, ...], label: str) -> Node:
     return labelled(*parse(text).sides)
 
 
+def _check_limit(index: str, upper: str, setting: str) -> None:
+    if setting == MODEL and upper not in ("", "n" if index == "i" else "l"):
+        raise DeriveError("in the model, a sum runs over the groups i to n, or over rows j to l_i")
+    if setting != MODEL and upper not in ("", "n", "N"):
+        raise DeriveError("in one sample, a sum runs from 1 to n")
+
+
 def _sum(name: str, summand: Node, index: str, scope: _Scope) -> Node:
     if index == "i" and scope.setting == MODEL:
         inner = _lower(summand, replace(scope, bound={}, taken=None))
@@ -74,6 +82,8 @@ def _sum(name: str, summand: Node, index: str, scope: _Scope) -> Node:
         bound = {**scope.bound, "": own, index: own}
         inside = _Scope(scope.setting, bound, None if index else set(), scope.depth + 1)
         total, count = Operator("sum", (_lower(summand, inside),), own), Name("l")
+        if scope.setting == MODEL and not index and own not in free_rows(*total.arguments):
+            raise DeriveError(f"{name} over what? Write {name}_i for groups, or {name}_j for rows")
     return tree.multiply(total, Power(count, -1)) if name == "mean" else total
 
 

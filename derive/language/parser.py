@@ -8,6 +8,7 @@ power    = atom ["^" signed]
 atom     = number | name [indices] | operator arguments | "frac" atom atom | "(" sum ")"
 """
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -17,7 +18,7 @@ from typing import TypeVar
 
 from derive.errors import DeriveError
 from derive.language import limits, tree
-from derive.language.spelling import Spelt, spell, unknown_name
+from derive.language.spelling import Spelt, doubtful_mean, spell, unknown_name
 from derive.language.tokens import Token, error_at, tokenize
 from derive.language.tree import Name, Node, Number, Operator, Power, Product, Sum
 from derive.language.vocabulary import CUMULANTS, INDEXED, OPERATORS, PLAIN, ROOTS, SUMS
@@ -27,6 +28,7 @@ Definitions = Mapping[tuple[str, ...], Node]
 """The user's own names, each as a word and its subscripts."""
 
 _BRACKETS = {"(": ")", "[": "]", "{": "}"}
+_STATISTICS = ("x", "y", "xbar", "ybar", "ebar", "s", "S", "m", "m'", "k", "h")
 _ORDER_ON_TOP = ("gamma_b", "gamma_eps", "kappa_b", "kappa_eps", "f")
 
 
@@ -62,6 +64,10 @@ class _Parser:
         self.text, self.definitions = text, definitions
         self.tokens = list(tokenize(text))
         self.at, self.depth = 0, 0.0
+        if mean := doubtful_mean(self.tokens):
+            raise self.error(
+                mean, f"which mean? Write {mean.text}_i for a group's, {mean.text}_.. for all rows'"
+            )
 
     def sum(self) -> Node:
         terms = [self.product()]
@@ -77,6 +83,7 @@ class _Parser:
             elif self.accept("*"):
                 factors.append(self.signed())
             elif self.starts_a_factor():
+                self.check_juxtaposed(factors[-1])
                 factors.append(self.after_division(factors) if divided else self.power())
             else:
                 return tree.multiply(*factors)
@@ -85,6 +92,27 @@ class _Parser:
     def starts_a_factor(self) -> bool:
         named = self.token.kind in ("name", "command") and self.token.text != "given"
         return named or self.token.text in _BRACKETS
+
+    def check_juxtaposed(self, before: Node) -> None:
+        """Side by side means times, except where print puts things there for another reason."""
+        ahead = [self.peek(step) for step in range(4)]
+        bracketed = [ahead[0].text, ahead[2].text] == ["(", ")"]
+        if re.search(r"\\\\|\\q?quad", self.text[self.peek(-1).position : ahead[0].position]):
+            problem = "does a second formula or a label start here? Give one claim, or add '*'"
+        elif bracketed and ahead[1].kind == "number" and ahead[3].text in ("", "given"):
+            problem = "is this an equation's number? Leave it out, or add '*'"
+        elif ahead[0].text == "(" and _is_a_moment(before) and self.holds_a_statistic():
+            problem = "for a statistic's own moment write Var[...] or Cum[...]; to multiply add '*'"
+        else:
+            return
+        raise self.error(ahead[0], problem)
+
+    def holds_a_statistic(self) -> bool:
+        """Whether the bracket ahead holds just that, as in `(xbar)` or `(s^2)`."""
+        first = self.peek()
+        spelt = spell(first.text, first.scripts) if first.kind == "name" else None
+        is_alone = self.peek(4 if self.peek(2).text == "^" else 2).text == ")"
+        return is_alone and spelt is not None and spelt.name in _STATISTICS
 
     def after_division(self, before: list[Node]) -> Node:
         """On paper `x/2l` divides by both factors, in a program by 2 alone. `1/2 l` is clear."""
@@ -156,6 +184,8 @@ class _Parser:
         ):
             return Power(Name(spelt.name), 2)  # sigma2
         name, indices = spelt.name, self.indices(start, spelt)
+        if self.text.startswith("S2", start.position):
+            raise self.error(start, "write S^2 for the sample variance, or S(2) for the power sum")
         if name == "S" and not indices and self.token.text == "^":
             name = "s"
         if [each.text for each in self.tokens[self.at : self.at + 3]] == ["(", "i", ")"]:
@@ -171,16 +201,17 @@ class _Parser:
             one_number = self.peek().kind == "number" and self.peek(2).text in _BRACKETS.values()
             if name not in PLAIN or (name == "mu" and one_number):
                 nodes, _ = self.bracketed()
+        if name == "kappa" and any(isinstance(node, Power) for node in nodes):
+            raise self.error(start, "write Fisher's kappa(2^2) as Cum[k_2, k_2]")
         return spelt.numbers + self.checked(start, lambda: tuple(map(_whole_number, nodes)))
 
     def operator(self, start: Token, spelt: Spelt) -> Node:
-        name, index = spelt.name, spelt.label
+        name, index, upper = spelt.name, spelt.label, ""
         arguments: tuple[Node, ...]
         if name == "sum" and start.prefix:
-            if self.accept("^") and self.atom() not in [
-                *map(Name, "nN" if index == "i" else "nNl")
-            ]:
-                raise self.error(start, "a sum runs from 1 to n or, over a group's rows j, to l")
+            if self.accept("^"):
+                limit = self.atom()
+                upper = limit.name if isinstance(limit, Name) else "?"
             arguments = (self.product(),)
         elif self.token.text in _BRACKETS:
             arguments, given = self.bracketed()
@@ -194,7 +225,7 @@ class _Parser:
             arguments = (tree.multiply(*factors),)
         else:
             raise self.unexpected(f"a bracket after {name}")
-        return self.checked(start, lambda: Operator(name, arguments, index))
+        return self.checked(start, lambda: Operator(name, arguments, index, upper))
 
     def starts_an_operator(self) -> bool:
         spelt = spell(self.token.text, ()) if self.token.kind == "name" else None
@@ -255,6 +286,11 @@ class _Parser:
 
     def error(self, token: Token, problem: str) -> DeriveError:
         return error_at(self.text, token.position, problem)
+
+
+def _is_a_moment(node: Node) -> bool:
+    name = node.base if isinstance(node, Power) else node
+    return isinstance(name, Name) and name.name in ("mu", "mu'", "kappa", "sigma")
 
 
 def _whole_number(node: Node) -> int:

@@ -59,9 +59,11 @@ def in_context(sides: tuple[Node, ...], given: Iterable[str], setting: str | Non
     context = Context(setting)
     if spans_groups(lowered):
         context = replace(context, all_groups=True, equal=singles_out_a_group(lowered))
-    return Reading(
-        sides, context.assuming(", ".join(each.rstrip(" .,;") for each in given if each))
-    )
+    context = context.assuming(", ".join(each.rstrip(" .,;") for each in given if each))
+    last = max((int(x.row) for x in tree.names_in(lowered) if x.row.isdecimal()), default=0)
+    if last > (size := dict(context.values).get("l", last)):
+        raise DeriveError(f"the formula names row {last}, of {size}")
+    return Reading(sides, context)
 
 
 def _listed(given: Given) -> list[str]:

@@ -45,7 +45,7 @@ class Context:
 
     def _with(self, words: str) -> Self:
         if match := re.fullmatch(
-            r"(?:a )?normal(?:ity| data| laws?)?(?: (error|effect)s?)?", words
+            r"(?:a )?(?:[Nn]ormal|[Gg]aussian)(?:ity| data| laws?)?(?: (error|effect)s?)?", words
         ):
             laws = frozenset(_NORMAL[match[1] or ""])
             said = f"normal {match[1]}s" if match[1] else "normal"
@@ -111,7 +111,8 @@ def setting_of(nodes: Iterable[Node], asked: str | None = None) -> str:
         )
     used = {name.name for name in names}
     statistic = used & {"n", "s", "m", "m'", "k", "h", "mu"}
-    setting = asked or next(iter(homes), SAMPLE if statistic and not {"n", "N"} <= used else MODEL)
+    of_the_model = {"n", "N"} <= used or used & {"y", "ybar"}
+    setting = asked or next(iter(homes), SAMPLE if statistic and not of_the_model else MODEL)
     if setting == SAMPLE and {"n", "N"} <= used:
         raise DeriveError("one sample has one size: call it n or N, not both")
     return setting

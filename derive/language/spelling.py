@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from derive.errors import DeriveError
+from derive.language.tokens import Token
 from derive.language.vocabulary import (
     AVERAGES,
     INDEXED,
@@ -45,6 +46,8 @@ def spell(word: str, scripts: tuple[str, ...]) -> Spelt | None:
         return label and Spelt(name, label=label[1] or "")
     numbers = tuple(int(each[:9]) for each in scripts if each.isdecimal())
     match words:
+        case ["a" | "u" | "alpha"] if name == "sigma":
+            name = "sigma_b"
         case [each] if f"{name}_{_COMPONENTS.get(each, each)}" in _KNOWN:
             name = f"{name}_{_COMPONENTS.get(each, each)}"
         case [each] if name in ("SS", "MS"):
@@ -65,6 +68,19 @@ def _label_pattern(name: str) -> str:
     if name in SUMS:
         return r"(?:([a-z])(?:=1)?)?"
     return r"([a-z]|[0-9]{1,2})?" if name == "x" else r"(?:i(?=.))?([a-z0-9])?"
+
+
+def doubtful_mean(tokens: list[Token]) -> Token | None:
+    """Where the groups carry an index, books mean the grand mean by a bar without one."""
+    written = {(x.text.lower(), "".join(x.scripts)) for x in tokens if x.kind == "name"}
+    over_groups = bool(written & {("sum", "i"), ("sum", "i=1")})
+    indexed = any(
+        (word.endswith("bar") and index in ("i", "i."))
+        or (over_groups and (index == "ij" or (word, index) in (("l", "i"), ("n", "i"))))
+        for word, index in written
+    )
+    bare = (x for x in tokens if x.text.lower() in ("ybar", "ebar") and not x.scripts)
+    return next(bare, None) if indexed else None
 
 
 def unknown_name(word: str, scripts: tuple[str, ...]) -> DeriveError:

@@ -15,7 +15,16 @@ _CHARACTERS = {
     **{"\u2032": "'", "\u2019": "'", "\u2223": "|", "\u0305": "\u0304", "\u2211": "\u03a3"},
 }
 _WORDS = {"\u03b5": "eps", "\u03a3": "sum", "\u0233": "ybar", "\u0113": "ebar", "\u0232": "ybar"}
-_SIGNS = {"**": "^", "==": "=", r"\{": "{", r"\}": "}", r"\mid": "|", r"\vert": "|", r"\div": "/"}
+_SIGNS = {
+    "**": "^",
+    "==": "=",
+    r"\equiv": "=",
+    r"\{": "{",
+    r"\}": "}",
+    r"\mid": "|",
+    r"\vert": "|",
+    r"\div": "/",
+}
 _SIGNS |= dict.fromkeys((r"\cdot", r"\times", r"\ast"), "*")
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _LETTER = rf"[^\W\d_{_RAISED}]"
@@ -28,7 +37,7 @@ _TOKEN = re.compile(
     | (?P<number>(?:[0-9]+\.[0-9]+|[0-9]+\.?|\.[0-9]+))
     | (?P<command>\\[dtc]?(?:frac|binom)(?![A-Za-z]))
       (?:\s*(?P<digit>[0-9]|[a-zN](?=[0-9]))(?P<second>[0-9])?)?
-    | (?P<sign>\*\*|==|\\[{{}}]|\\(?:mid|vert|div|cdot|times|ast)(?![A-Za-z]))
+    | (?P<sign>\*\*|==|\\[{{}}]|\\(?:mid|vert|div|cdot|times|ast|equiv)(?![A-Za-z]))
     | (?P<name>
         (?P<base>\\[A-Za-z]+|_*[A-Za-z]+|{_LETTER})(?P<bars>\u0304*)(?P<prime>')?(?P<digits>[0-9]*)
         (?:(?:\s*\^\s*\{{?\s*(?P<early>[0-9]+)\s*\}}?|(?P<raised>[{_RAISED}]+))(?=\s*_))?

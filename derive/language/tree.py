@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from derive.errors import DeriveError
@@ -66,6 +66,8 @@ class Operator:
     arguments: tuple[Node, ...]
     index: str = ""
     """What a sum runs over; or "b", for a mean or a cumulant given the effect."""
+    upper: str = field(default="", compare=False)
+    """The limit written over a sum, which must suit the setting."""
 
     def __post_init__(self) -> None:
         if len(self.arguments) not in (wanted := OPERATORS.get(self.name, range(1, 2))):

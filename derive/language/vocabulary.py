@@ -39,6 +39,8 @@ DEFINITIONS = [
         ("N", SAMPLE, "l", "the same"),
         ("x", SAMPLE, "e", "a draw"),
         ("xbar", SAMPLE, "mean(e)", "the sample mean"),
+        ("y", SAMPLE, "e", "a draw, beside a name that only a sample has"),
+        ("ybar", SAMPLE, "xbar", "their mean"),
         ("mu", SAMPLE, "b", "the mean, which may be any number"),
         ("mu_r", SAMPLE, "gamma_eps(r)", "a central moment"),
         ("mu'_r", SAMPLE, "E[e^r]", "a moment about zero"),

@@ -146,7 +146,7 @@ def test_claims_as_sympy_objects():
         ("Var[MSB] = 2 (sigma_eps^2 + N/n sigma_b^2)^2/(n-1)", "normal laws in equal groups"),
         ("Var[ebar] = sigma_eps^2/l", "with no effect"),
         ("E[xbar^2] = sigma^2/n", "if the mean is 0"),
-        ("E(b+eps)^2 = gamma_b(2) + gamma_eps(2)", "inside E: E[(b + eps)^2]"),
+        ("E(b+eps)^2 = gamma_b(2) + gamma_eps(2)", "it inside: E[(b + eps)^2]"),
         ("Var[ebar] = sigma_b^2 + sigma_eps^2/n", "n is the number of groups"),
     ],
 )

@@ -48,6 +48,11 @@ from derive.values import Value
         "sum_i((l-1)^2/l) = N - 2n + sum_i(1/l)",
         "SSW = sum_i(sum((eps - epsbar)^2))",
         "x_1 + x_2 = 2 xbar given n = 2",
+        "SSW = 0 given l = 1",
+        "sum_i(sum((e - ebar)^3)) = 0 given l = 2",
+        r"E[\sum_{i=1}^n (Y_i - \bar Y)^2] = (n-1) \sigma^2",
+        r"\sum_i n_i (\bar y_i - \bar y_{..})^2 = SSB",
+        r"Var(y) \equiv \sigma_a^2 + \sigma_e^2 given Gaussian",
         "k_3 = n^2 m_3/((n-1)(n-2)) = h_3",
         "-l^2 + 2^3^2 + l^-1 + l⁻² = 512 - l*l + 1/l + 1/l^2",
     ],
@@ -106,6 +111,16 @@ def test_claims_may_be_typed_as_on_paper(claim):
         ("((l^99)^99)^99 = 0", "past the limit"),
         ("(1+l+c+d+q+w)^200 = 0", "100,000 terms"),
         ("Var[U[1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1,1] (l+1)^9] = 0", "too large"),
+        (r"\sum_{i=1}^N l_i = N", "groups i to n"),
+        (r"\sum_{j=1}^n e_j = S(1)", "rows j to l_i"),
+        (r"\sum n_i^2 = N", "sum over what"),
+        (r"\sum_i \sum_j (y_{ij} - \bar y)^2 = SST", "which mean"),
+        (r"E[s^2] = \sigma^2 \\ E[\bar x] = \mu", "second formula"),
+        (r"E[s^2] = \sigma^2 (2.1)", "equation's number"),
+        (r"\kappa_3(\bar X) = \kappa_3 / n^2", "own moment"),
+        ("kappa(2^2) = kappa_4 / n", "Fisher's"),
+        ("E[S2] = sigma^2", "power sum"),
+        ("E[x_1 x_2 x_3] = mu^3 given n = 2", "row 3, of 2"),
         pytest.param("(" * 5000 + "l" + ")" * 5000 + "= l", "nesting", id="deep"),
         pytest.param("l" + "^l" * 5000 + "= l", "nesting", id="tower"),
         pytest.param("l+" * 30_000 + "l = l", "limit is 50,000", id="long"),
@@ -115,6 +130,20 @@ def test_claims_may_be_typed_as_on_paper(claim):
 def test_bad_claims_get_a_clear_error(claim, message):
     with pytest.raises(DeriveError, match=message):
         verify(claim)
+
+
+def test_a_fixed_size_relates_only_what_it_should():
+    assert not verify("SSW = 0 given l = 2")
+    assert not verify("sum_i(sum((e - ebar)^3)) = 0 given l = 3")
+
+
+def test_a_claim_that_calls_the_error_e_is_told_so():
+    assert "error eps in its place" in verify(r"Var(e_{ij}) = \sigma_e^2").remarks[0]
+
+
+def test_a_repair_in_the_sizes_is_in_lowest_terms():
+    repair = verify("Var[MSW] = 2 sigma_e^4 / (N - 1) given normal").repair
+    assert "should be 2 / (N - n)" in str(repair)
 
 
 def test_nothing_in_derive_runs_text():
