@@ -41,7 +41,7 @@ def fit(
         formula: Such as `"y ~ x1 + x2 + (1 | g)"`, or with `(1 | school/class)` for nested
             groups. It means what it means in R.
         data: A pandas, Polars or Arrow table, a dict of columns, or a file's path.
-        groups: The grouping column, or one for each level, or their values, if the formula has no `(1 | g)`.
+        groups: Without `(1 | g)` in the formula: the column of each level, or its values.
         orders: The moments to estimate, from 2 to 32.
         method: "efficient" needs groups of k rows for order k, "first_step" k - 1, "cox_hall" 2.
             "unbiased" is "efficient" without its bias in few groups.

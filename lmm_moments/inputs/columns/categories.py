@@ -41,7 +41,7 @@ def categories_of(column: pa.ChunkedArray, from_file: bool) -> Categories:
 
 
 def encoded(column: pa.ChunkedArray, from_file: bool) -> tuple[Indices, pa.Array]:
-    """Blank text is missing. In a file, spaces around text do not count, and markers are missing."""
+    """Blank text is missing. In a file, so are markers, and spaces around text do not count."""
     if pa.types.is_null(column.type):
         column = column.cast(pa.string())
     if isinstance(column.type, pa.BaseExtensionType):

@@ -40,7 +40,10 @@ def on_text(name: str, column: Categories, place: Place) -> Iterator[str]:
     )
     if are_grades and all(levels[x] >= max(2, counts.mean() / 4) for x in strays):
         if strays:
-            yield f"Column {name!r} has {listed(map(repr, strays))} among its numbers, so it was read as categories."
+            yield (
+                f"Column {name!r} has {listed(map(repr, strays))} among its numbers, so it was "
+                "read as categories."
+            )
         return
 
     def first(cells: list[str]) -> tuple[str, str]:
@@ -58,7 +61,8 @@ def on_text(name: str, column: Categories, place: Place) -> Iterator[str]:
     cell, where = first([cell for cell in numeric if "," in cell] or numeric)
     raise InputError(
         f"column {name!r} holds numbers as text, such as {cell} in {where}, and would expand to "
-        f"{len(levels) - 1:,} dummy columns; convert it to numbers with one decimal mark or, {remedy}"
+        f"{len(levels) - 1:,} dummy columns; convert it to numbers with one decimal mark or, "
+        f"{remedy}"
     )
 
 
@@ -126,8 +130,8 @@ def on_extremes(name: str, values: Floats, is_response: bool, place: Place) -> I
         if (np.abs(values[~far] - opposite) > 0).any():
             yield (
                 f"Column {name!r} has {end:.10g}, far from every other value, in "
-                f"{counted(int(far.sum()), 'row')}, first in {place(int(np.argmax(far)))}. If it is "
-                "a code for missing, or a total, remove it: it can decide the skewness."
+                f"{counted(int(far.sum()), 'row')}, first in {place(int(np.argmax(far)))}. If it "
+                "is a code for missing, or a total, remove it: it can decide the skewness."
             )
 
 

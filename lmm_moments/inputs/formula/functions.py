@@ -1,4 +1,4 @@
-"""The functions that a formula may call: R's, formulaic's for splines and contrasts, and NumPy's."""
+"""What a formula may call: R's, formulaic's for splines and contrasts, and NumPy's."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -87,7 +87,7 @@ def _factor(
         if not len(labels) == len(set(labels)) == len(column.levels):
             raise ValueError(f"give {len(column.levels)} different labels, one for each level")
         column = replace(column, levels=tuple(map(_text, labels)))
-    if isinstance(contrasts, type):
+    if callable(contrasts):
         contrasts = contrasts()
     return replace(column, contrasts=contrasts, numbers=None)
 
@@ -169,7 +169,7 @@ def _width(value: Any) -> int:
 
 
 def _transform(name: str, x: Any, *options: Any, **named: Any) -> Any:
-    """One of formulaic's, on the finite values: a NaN would spread, through the mean, to every row."""
+    """One of formulaic's, on the finite values: through the mean, a NaN would reach every row."""
     if name not in ("center", "scale", "standardize"):
         counts = [*options[:1], *(named.get(key) for key in ("df", "degree"))]
         if any(isinstance(count, np.ndarray) for count in counts):
@@ -243,11 +243,19 @@ def _from_numpy(result: Any, undecided: Any) -> Any:
 
 def library_constant(name: str) -> Any:
     if name.startswith("np."):
-        return attrgetter(name.removeprefix("np."))(np) if "._" not in name else _undefined(name)
+        return _of_numpy(name.removeprefix("np."))
     from formulaic.transforms import TRANSFORMS
 
     first, _, rest = name.partition(".")
     return attrgetter(rest)(TRANSFORMS[first]) if rest else TRANSFORMS[first]
+
+
+def _of_numpy(name: str) -> Any:
+    """NumPy's constants and its functions of arrays, less those that write to a file or array."""
+    found = vars(np).get(name)
+    computes = isinstance(found, (float, np.ufunc, type(np.where))) or name in _NUMPY_MAKERS
+    writes = name.startswith(("save", "put", "place", "copyto", "fill_"))
+    return found if computes and not writes else _undefined(f"np.{name}")
 
 
 def _undefined(name: str) -> NoReturn:
@@ -263,6 +271,7 @@ def _on_numbers(function: Function) -> Function:
     return lambda *values, na_rm=False, **named: function(*map(number, values), **named)
 
 
+_NUMPY_MAKERS = ("array", "asarray", "arange", "ones", "zeros", "float32", "float64", "int64")
 _ELEMENTWISE = (
     "sqrt abs exp expm1 exp2 log1p log2 log10 sin cos tan sinh cosh tanh floor trunc sign"
 )

@@ -137,7 +137,8 @@ def _check_widths(total: int, variables: Mapping[Node, Variable]) -> None:
         widest = max(variables.values(), key=lambda variable: variable.width(False))
         advice = "use fewer terms"
         if widest.width(False) > 1:
-            advice = f"{widest.label!r} alone gives {widest.width(False):,}. Is it an id, or numbers read as text?"
+            advice = f"{widest.label!r} alone gives {widest.width(False):,}. "
+            advice += "Is it an id, or numbers read as text?"
         raise InputError(
             f"the formula expands to {total:,} columns, past the limit of {MAX_COLUMNS}; {advice}"
         )
@@ -157,7 +158,8 @@ def _without_aliases(X: Floats, names: list[str], suspects: list[bool]) -> Matri
     columns = np.vstack([np.nan_to_num(X - X[0]).T, np.zeros(len(X))])
     columns -= columns.mean(axis=1, keepdims=True)
     kept = eliminate([columns], np.zeros(len(columns))).independent | ~np.array(suspects)
-    note = f"Left out, since a combination of levels has no rows: {listed(x for x, y in zip(names, kept, strict=True) if not y)}."
+    empty = (name for name, is_kept in zip(names, kept, strict=True) if not is_kept)
+    note = f"Left out, since a combination of levels has no rows: {listed(empty)}."
     return Matrix(
         X[:, kept], tuple(np.array(names, dtype=object)[kept]), () if kept.all() else (note,)
     )

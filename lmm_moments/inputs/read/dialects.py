@@ -120,7 +120,8 @@ def _names_for(
         if is_padded and firsts[:9] == list("123456789") and not _IDS.search(header[0]):
             return [*header, ""], (
                 "Each row has one field more than the header, and the last is empty; it was "
-                f"ignored. If the first, read as {header[0]!r}, holds row names, name it in the header.",
+                f"ignored. If the first, read as {header[0]!r}, holds row names, name it in the "
+                "header.",
             )
     return ([*header, *[""] * width][:width] if is_padded else header), ()
 

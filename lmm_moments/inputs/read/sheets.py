@@ -108,7 +108,7 @@ def _xlsx_parts(source: Source) -> dict[str, str]:
 
 
 def _scan(source: Source, part: str) -> dict[tuple[int, int], str]:
-    """What calamine gives as empty, but is not; and a refusal before it asks for too much memory."""
+    """What calamine gives as empty, but is not; and a refusal before it runs out of memory."""
     with zipfile.ZipFile(source.path) as archive:
         xml = archive.read(part)
     rows, letters = 0, set()
@@ -140,8 +140,8 @@ def _on_unusable(sheet: _Sheet, picked: dict[str, int], line: int) -> Iterator[s
             )
         if errors := {row: error for row, error in cells.items() if error not in MISSING}:
             yield (
-                f"Column {name!r} has a spreadsheet error in {counted(len(errors), 'row')}, such as "
-                f"{errors[min(errors)]} in row {min(errors)}; these were read as missing."
+                f"Column {name!r} has a spreadsheet error in {counted(len(errors), 'row')}, such "
+                f"as {errors[min(errors)]} in row {min(errors)}; these were read as missing."
             )
 
 
