@@ -1,5 +1,6 @@
 """Estimating equations, as users see them."""
 
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +15,7 @@ from derive.display.levels import level_statement, level_steps
 from derive.display.pages import Page, Printable, as_latex, as_text
 from derive.display.samples import sample_statement
 from derive.display.short import short_statement
+from derive.display.steps import steps_of
 from derive.display.styles import CODE
 from derive.display.trees import tree_of
 from derive.errors import DeriveError
@@ -131,13 +133,19 @@ class Equation(Printable):
         products = self._of_one_group().kernel.by_product("S")[()]
         return [(parts, list(dense(products[parts]))) for parts in sorted(products, reverse=True)]
 
-    def _page(self, steps: bool = False, variance: bool = False, short: bool = False) -> Page:
+    def _page(
+        self,
+        steps: bool = False,
+        variance: bool = False,
+        short: bool = False,
+        earlier: Derivation | None = None,
+    ) -> Page:
         statement = short_statement if short else working.statement
         if self._derivation.target.is_of_one_sample and not short:
             statement = sample_statement
         return [
             *statement(self._derivation),
-            *(working.steps(self._derivation) if steps else []),
+            *(steps_of(self._derivation, earlier) if steps else []),
             *(working.variances(self._derivation) if variance else []),
         ]
 
@@ -160,10 +168,26 @@ class LevelEquation(Equation):
             "sums or exact variance in l. Its limit variance is the efficient method's"
         )
 
-    def _page(self, steps: bool = False, variance: bool = False, short: bool = False) -> Page:
+    def _page(
+        self,
+        steps: bool = False,
+        variance: bool = False,
+        short: bool = False,
+        earlier: Derivation | None = None,
+    ) -> Page:
         if variance:
             self._of_one_group()
         return [*level_statement(self._level), *(level_steps(self._level) if steps else [])]
+
+
+def pages(
+    equations: Iterable[Equation], steps: bool, variance: bool, short: bool
+) -> Iterator[Page]:
+    """Of equations of one order and method, each without the working that the last one showed."""
+    earlier = None
+    for equation in equations:
+        yield equation._page(steps, variance, short, earlier)
+        earlier = equation._derivation
 
 
 def estimating_equation(target: Formula, method: str = "efficient") -> Equation:

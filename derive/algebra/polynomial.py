@@ -17,7 +17,16 @@ from typing import Any
 
 import sympy
 
-from derive.algebra.coefficients import RING, Coefficient, Factored, L, cancel, check_length
+from derive.algebra.coefficients import (
+    RING,
+    Coefficient,
+    Factor,
+    Factored,
+    L,
+    cancel,
+    check_length,
+    dense,
+)
 from derive.algebra.partitions import Partition
 from derive.budget import TooMuchWorkError, is_limited, keep_to_budget
 from derive.errors import DeriveError
@@ -53,6 +62,11 @@ class Polynomial:
 
     terms: Mapping[Monomial, Coefficient]
     denominator: Coefficient = field(default_factory=lambda: RING.one)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """SymPy's rings cannot be pickled, so coefficients travel as lists of integers."""
+        terms = {term: dense(value) for term, value in self.terms.items()}
+        return _from_lists, (terms, dense(self.denominator))
 
     @staticmethod
     def of(value: Polynomial | Fraction | int) -> Polynomial:
@@ -234,3 +248,8 @@ def _symbol(name: str, index: int) -> sympy.Expr:
 ZERO, ONE = Polynomial.of(0), Polynomial.of(1)
 SIZE = Polynomial.ratio(L)
 EFFECT, ERROR = Polynomial.product("b", 1), Polynomial.product("eps", 1)
+
+
+def _from_lists(terms: Mapping[Monomial, Factor], denominator: Factor) -> Polynomial:
+    above = {term: RING.from_list(list(value)) for term, value in terms.items()}
+    return Polynomial(above, RING.from_list(list(denominator)))

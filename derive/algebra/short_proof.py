@@ -86,7 +86,7 @@ def _shifted(value: Polynomial) -> Polynomial:
     """The derivative of a polynomial in raw moments, as their whole law moves."""
     orders = sorted(index for atom, index in value.atoms if atom == "mu")
     return Polynomial.sum(
-        value.derivative(("mu", r)) * Polynomial.product("mu", *[r - 1] * (r > 1)) * r
+        value.derivative(("mu", r)) * (Polynomial.product("mu", r - 1) if r > 1 else 1) * r
         for r in orders
     )
 

@@ -152,7 +152,7 @@ class Search:
             return {0: Fraction(1)}
         if name in self._context.normal:
             return _normal_rule(
-                (1 + attempt + (name == "gamma_eps") * (points - 2)) ** 2, self._degree
+                (1 + attempt + (points - 2 if name == "gamma_eps" else 0)) ** 2, self._degree
             )
         if points == 2:  # the variance is the top value, which is a square at the second attempt
             top = ((2, 4) if name == "gamma_b" else (3, 9))[attempt]

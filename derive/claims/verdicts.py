@@ -99,11 +99,11 @@ class Verdict(Printable):
             "claim": " = ".join(map(CODE, self._reading.sides)) + self._context.suffix,
             "holds": self.holds,
             "residual": (CODE(residual) if residual else "") + (" + ..." if rest else ""),
-            "counterexample": self.counterexample and str(self.counterexample),
-            "repair": self.repair and str(self.repair),
+            "counterexample": str(self.counterexample) if self.counterexample else None,
+            "repair": str(self.repair) if self.repair else None,
             "remarks": self.remarks,
             "setting": self.setting,
-            "repaired_claim": self.repair and self.repair.claim,
+            "repaired_claim": self.repair.claim if self.repair else None,
         }
 
     def _explained(self, find: Callable[[], T]) -> T | None:

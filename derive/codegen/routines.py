@@ -110,7 +110,7 @@ def _term(coefficient: Factored, variables: list[str]) -> Term:
     below = Counter(dict(coefficient.below))
     run = _run_length(below)
     below -= Counter((1, -step) for step in range(1, run + 1))
-    divisors = (*_operands(below.items()), *[f"fall{run}"] * (run > 0))
+    divisors = (*_operands(below.items()), *([f"fall{run}"] if run > 0 else []))
     return Term(coefficient.constant, _operands(coefficient.above), divisors, tuple(variables))
 
 
@@ -138,4 +138,5 @@ def _powers(variable: str, highest: int) -> Iterator[Local]:
 
 def _falling_products(longest: int) -> Iterator[Local]:
     for step in range(1, longest + 1):
-        yield Local(f"fall{step}", (*[f"fall{step - 1}"] * (step > 1), (1, -step)))
+        before = [f"fall{step - 1}"] if step > 1 else []
+        yield Local(f"fall{step}", (*before, (1, -step)))

@@ -3,9 +3,9 @@
 from derive.algebra.polynomial import Polynomial
 from derive.display.pages import Literal, Page, Relation
 from derive.display.short import step_relations
+from derive.display.steps import basis_means, check_order_with_steps, linear_system
 from derive.display.styles import LATEX, TEXT
 from derive.display.trees import combination_tree, labelled_tree
-from derive.display.working import check_order_with_steps, linear_system
 from derive.language.tree import Label, Operator
 from derive.solve.levels import LevelDerivation
 
@@ -57,7 +57,8 @@ def level_steps(derivation: LevelDerivation) -> Page:
         "So a product of r distinct rows has the mean (alpha + b)^r, at any group size.",
         "2. Expectations. The groups are independent, so the mean of U[3,1] is E[(alpha + b)^3] "
         "E[alpha + b], and so on. These are the error's expectations, one level up.",
-        *linear_system(of_rows, _one_level_up, given=("", "")),
+        *basis_means(of_rows, _one_level_up, given=("", "")),
+        *linear_system(of_rows, _one_level_up),
         "4. Solution. The weights are the error's, and every term in alpha cancels:",
         Relation(Literal("estimate", r"\text{estimate}"), combination_tree(derivation.weights)),
         "5. In one pass. Of the products in Q_j, a share j/n hold group i, so n Q_j = (n - j) u_j "

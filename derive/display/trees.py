@@ -70,7 +70,7 @@ def _in_l(factor: Factor, size: Node) -> Node:
     powers = range(len(factor) - 1, -1, -1)
     return add(
         *(
-            multiply(Number(Fraction(value)), *[raised(size, power)] * (power > 0))
+            multiply(Number(Fraction(value)), *([raised(size, power)] if power else []))
             for power, value in zip(powers, factor, strict=True)
             if value
         )

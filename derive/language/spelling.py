@@ -43,7 +43,7 @@ def spell(word: str, scripts: tuple[str, ...]) -> Spelt | None:
         name, words, scripts = f"{name}bar", [], ()
     if name in ROWS or name in SUMS:
         label = re.fullmatch(_label_pattern(name), "".join(scripts))
-        return label and Spelt(name, label=label[1] or "")
+        return Spelt(name, label=label[1] or "") if label else None
     numbers = tuple(int(each[:9]) for each in scripts if each.isdecimal())
     match words:
         case ["a" | "u" | "alpha"] if name == "sigma":

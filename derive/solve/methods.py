@@ -71,12 +71,16 @@ def _hooks(order: int) -> list[Partition]:
     return [hook(first, order) for first in range(order, 1 if order > 2 else 0, -1)]
 
 
+def _two_largest(order: int) -> list[Partition]:
+    return [(order,), (order - 1, 1)]
+
+
 METHODS = {
     method.name: method
     for method in (
         Method("efficient", _everything, given_effect=True),
         Method("first_step", _hooks),
-        Method("cox_hall", lambda order: [(order,), (order - 1, 1)], plugs_in=True),
+        Method("cox_hall", _two_largest, plugs_in=True),
         Method("unbiased", _everything, given_effect=True, over_groups=True),
     )
 }

@@ -6,12 +6,14 @@ import sys
 import typer
 
 from lmm_moments.cli import derive, evaluate, fit, generate, simulate, verify
+from lmm_moments.cli.output import output_guarded
 
 _TAKES_A_FORMULA = {"ignore_unknown_options": True, "help_option_names": ["--help"]}
 
 app = typer.Typer(
     help="Derive, prove, generate and run moment estimators for the linear mixed model.",
-    epilog="Exit status: 0 on success, 1 for a false claim or stale code, 2 for bad input.",
+    epilog="Exit status: 0 on success, 1 for a false claim or stale code, 2 for bad input or "
+    "output that cannot be written, 141 for a closed pipe.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -31,4 +33,5 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):  # a name that the terminal cannot show is no crash
             stream.reconfigure(errors="backslashreplace")
     os.environ.setdefault("MPLBACKEND", "agg")  # plots go to files, never to a window
-    app(prog_name="lmm-moments")
+    with output_guarded():
+        app(prog_name="lmm-moments")

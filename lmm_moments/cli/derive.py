@@ -34,6 +34,8 @@ def run(
 ) -> None:
     """Solve for an estimating equation, and prove it."""
     from derive import DeriveError, estimating_equation
+    from derive.display.pages import as_latex, as_text
+    from derive.equations import pages
     from derive.solve.targets import check_order
 
     with reported(DeriveError):
@@ -51,9 +53,8 @@ def run(
         if form is FormulaFormat.json:
             print_json({"equations": [each.to_dict(variance=variance) for each in shown]})
         else:
-            shows = (x.to_latex if form is FormulaFormat.latex else x.to_text for x in shown)
-            pages = [show(steps=steps, variance=variance, short=short) for show in shows]
-            typer.echo("\n\n\n".join(pages))
+            lay_out = as_latex if form is FormulaFormat.latex else as_text
+            typer.echo("\n\n\n".join(map(lay_out, pages(shown, steps, variance, short))))
 
 
 def _offer_short_form(equation: "Equation") -> None:

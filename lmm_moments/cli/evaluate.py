@@ -25,7 +25,8 @@ def run(
 
     help_if_asked(context, expression)
     with reported(DeriveError):
-        value = Value(read(expression, given=given, setting=setting and setting.value), cumulants)
+        reading = read(expression, given=given, setting=setting.value if setting else None)
+        value = Value(reading, cumulants)
         if form is FormulaFormat.json:
             print_json(value.to_dict())
         else:

@@ -51,7 +51,7 @@ def run(
             raise typer.Exit(_check_package() if check else _write_package())
         if output:
             check_writable(output, force)
-        implied = output and {".r": "r", ".c": "c"}.get(output.suffix.lower())
+        implied = {".r": "r", ".c": "c"}.get(output.suffix.lower()) if output else None
         orders = range(2, (max_order or 4) + 1)
         source = generate(orders, str(language or implied or "python"), str(method or "efficient"))
         if output:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,7 +13,7 @@ import typer
 from lmm_moments.cli.options import TableFormat
 from lmm_moments.errors import InputError, MissingExtraError
 
-FALSE, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FALSE, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
 
 
 @contextmanager
@@ -32,6 +33,23 @@ def reported(*kinds: type[Exception]) -> Iterator[None]:
     except KeyboardInterrupt:
         typer.echo("Interrupted.", err=True)
         raise typer.Exit(INTERRUPTED) from None
+
+
+@contextmanager
+def output_guarded() -> Iterator[None]:
+    """A closed pipe or a full disk must not give status 1, which means that a claim is false."""
+    try:
+        yield
+    except SystemExit as ending:
+        if isinstance(ending.__context__, BrokenPipeError):  # Typer makes this a status of 1
+            sys.exit(CLOSED_PIPE)
+        raise
+    except OSError as problem:
+        with suppress(OSError):
+            typer.echo(f"Error: cannot finish: {problem}", err=True)
+        # Python flushes standard output as it exits, which would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(BAD_INPUT)
 
 
 def help_if_asked(context: typer.Context, formula: str | None) -> None:

@@ -59,9 +59,9 @@ def run(
         "error": error,
         "groups": groups,
         "covariates": covariates,
-        "orders": max_order and range(2, max_order + 1),
+        "orders": range(2, max_order + 1) if max_order else None,
         "methods": [each.value for each in method] if method else None,
-        "slopes": slopes and slopes.value,
+        "slopes": slopes.value if slopes else None,
     }
     given = {name: value for name, value in scenario.items() if value is not None}
     with reported():

@@ -38,7 +38,7 @@ def run(
             raise InputError("give one of: a claim in quotes, --file CLAIMS, --paper")
         if paper and (given or setting):
             raise InputError("--paper takes neither --given nor --setting")
-        reading: dict[str, Any] = {"given": given, "setting": setting and setting.value}
+        reading: dict[str, Any] = {"given": given, "setting": setting.value if setting else None}
         if claim is not None:
             status = _one(claim, reading, form)
         else:

@@ -32,7 +32,11 @@ def shape_table(components: Mapping[str, Component]) -> Table:
 
 def moment_table(components: Mapping[str, Component], icc: Estimate) -> Table:
     rows = [
-        (f"{name} {order}" + " (variance)" * (order == 2), *_figures(x), f"{x.n_groups:,}")
+        (
+            f"{name} 2 (variance)" if order == 2 else f"{name} {order}",
+            *_figures(x),
+            f"{x.n_groups:,}",
+        )
         for name, component in components.items()
         for order, x in component.moments.items()
     ]

@@ -1,5 +1,7 @@
 import json
+import pickle
 import subprocess
+from copy import deepcopy
 from math import prod
 
 import pytest
@@ -7,7 +9,21 @@ import sympy
 from sympy import Rational
 
 import derive
-from derive import DeriveError, U, b, c, d, eps, estimating_equation, f, kappa_eps, l, q
+from derive import (
+    DeriveError,
+    U,
+    b,
+    c,
+    d,
+    eps,
+    estimating_equation,
+    f,
+    family,
+    kappa_eps,
+    l,
+    q,
+    verify,
+)
 from derive import gamma_b as B
 from derive import gamma_eps as G
 from derive.solve import derivation
@@ -205,3 +221,27 @@ def test_latex_compiles_within_the_margins(tmp_path, program):
     command = [program("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", "a.tex"]
     log = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
     assert "Overfull" not in log
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: estimating_equation(B(4), "cox_hall"),
+        lambda: estimating_equation(B(4), "unbiased"),
+        lambda: estimating_equation("Var[s^2]"),
+        lambda: family(B(3)),
+        lambda: verify("E[MSB] = sigma_b^2"),
+    ],
+)
+def test_results_can_be_pickled_and_copied(make):
+    made = make()
+    shown = str(made)
+    assert str(pickle.loads(pickle.dumps(made))) == str(deepcopy(made)) == shown
+
+
+def test_the_variance_says_what_the_intercept_costs():
+    error, effect = (
+        " ".join(estimating_equation(x).to_text(variance=True).split()) for x in (G(3), B(3))
+    )
+    assert "intercept adds nothing" in error
+    assert "comes from estimating the intercept" in effect

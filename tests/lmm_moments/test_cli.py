@@ -214,3 +214,30 @@ def test_bad_input_exits_2_with_a_message_and_no_result(arguments):
 def test_the_command_line_offers_every_method_and_language():
     assert list(Method) == list(METHODS)
     assert list(generate.Language) == list(PRINTERS)
+
+
+def test_the_second_components_working_is_not_repeated():
+    text = run("derive", 3, "--steps").stdout
+    assert text.count("1. Expansion") == text.count("U[1,1,1] = ") == 1
+    assert text.count("3. Linear system") == 2
+
+
+def verify_into(output):
+    command = [sys.executable, "-m", "lmm_moments", "verify", "l = l"]
+    return subprocess.run(command, stdout=output, stderr=subprocess.PIPE, text=True, check=False)
+
+
+def test_a_closed_pipe_is_not_a_false_claim():
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "w") as pipe:
+        done = verify_into(pipe)
+    assert (done.returncode, done.stderr) == (141, "")
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_full_disk_is_an_error_of_one_line():
+    with Path("/dev/full").open("w") as full:
+        done = verify_into(full)
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+    assert "No space left" in done.stderr

@@ -63,7 +63,9 @@ class _Typist:
         texts = [x for x in self.names if self.from_file and is_text(table.columns[x].type)]
         self.readings = {name: readings_of(table.columns[name]) for name in texts}
         shown = (x.values for x in self.readings.values() if len(x.values) == 1)
-        self.marks = table.writing and Marks(table.writing, frozenset().union(*shown), table.place)
+        self.marks = (
+            Marks(table.writing, frozenset().union(*shown), table.place) if table.writing else None
+        )
 
     def labels(self, name: str) -> Labels:
         labels = labels_of(cells := self.table.columns[name], self.from_file)
