@@ -1,9 +1,9 @@
 """Laws for the effect, the error and the group sizes."""
 
 import re
-import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
-from math import comb, inf, isfinite, nan
+from math import inf, isfinite, nan, perm, prod
 from typing import Any, Self
 
 import numpy as np
@@ -11,13 +11,33 @@ from scipy import stats
 
 from lmm_moments.errors import InputError, check_choice
 from lmm_moments.samples import Floats, Indices
+from lmm_moments.simulation.quadrature import CentralMoments
 
 _ALIASES = {"t(8)": "t8", "t": "t8", "exponential": "gamma"}
 _SIZES = re.compile(r"(\d{1,7})|(?:(\d{1,7})\+)?poisson\((\d{1,7}(?:\.\d*)?)\)")
 
 
-def _paper_laws() -> dict[str, Any]:
-    return {"normal": stats.norm(0, 0.5), "t8": stats.t(8, 0, 0.5), "gamma": stats.expon(0, 0.5)}
+def _normal_moment(order: int) -> float:
+    return 0.0 if order % 2 else prod(range(1, order, 2)) / 2**order
+
+
+def _t8_moment(order: int) -> float:
+    if order >= 8:
+        return nan if order % 2 else inf
+    half = order // 2
+    return _normal_moment(order) * 8**half / prod(range(6, 6 - 2 * half, -2))
+
+
+def _exponential_moment(order: int) -> float:
+    """At scale 1 it is the number of derangements."""
+    return sum((-1) ** j * perm(order, order - j) for j in range(order + 1)) / 2**order
+
+
+_PAPER_LAWS = {
+    "normal": (stats.norm(0, 0.5), _normal_moment),
+    "t8": (stats.t(8, 0, 0.5), _t8_moment),
+    "gamma": (stats.expon(0, 0.5), _exponential_moment),
+}
 
 
 @dataclass(frozen=True)
@@ -27,32 +47,22 @@ class Law:
     name: str
     distribution: Any
     mean: float
+    moment: Callable[[int], float]
+    """The central moment of an order. It is not finite if there is none, or none to vouch for."""
 
     @classmethod
     def of(cls, law: Any) -> Self:
         if isinstance(law, str):
-            name, laws = _ALIASES.get(law.lower(), law.lower()), _paper_laws()
-            check_choice("law", name, laws)
-            distribution = laws[name]
-        else:
-            name, distribution = _describe(law), law
-        if not isfinite(mean := _mean(distribution)):
-            raise InputError(f"the law {name} has no mean, and the model needs mean zero")
-        return cls(name, distribution, mean)
+            name = _ALIASES.get(law.lower(), law.lower())
+            check_choice("law", name, _PAPER_LAWS)
+            distribution, moment = _PAPER_LAWS[name]
+            return cls(name, distribution, _mean(distribution), moment)
+        if not isfinite(mean := _mean(law)):
+            raise InputError(f"the law {_describe(law)} has no mean, and the model needs mean zero")
+        return cls(_describe(law), law, mean, CentralMoments(law))
 
     def draw(self, count: int, random: np.random.Generator) -> Floats:
         return _sample(self.distribution, count, random) - self.mean
-
-    def moment(self, order: int) -> float:
-        """The central moment; not finite if the law has none of this order."""
-        law = self.distribution
-        if hasattr(law, "sample"):
-            return float(law.moment(order, kind="central"))
-        if order > _tail_index(law) - 0.01:  # SciPy would give a finite figure all the same
-            return nan if order % 2 else inf
-        law = _at_the_origin(law)
-        raw = [1.0, *(float(law.moment(k)) for k in range(1, order + 1))]
-        return sum(comb(order, k) * raw[k] * (-raw[1]) ** (order - k) for k in range(order + 1))
 
     def shape(self) -> dict[str, float]:
         variance = self.moment(2)
@@ -82,31 +92,14 @@ class Sizes:
         fixed, least, mean = match.groups()
         if fixed and int(fixed) < 2:
             raise InputError(f"groups need 2 members or more; sizes is {fixed}")
-        return cls(match[0], int(fixed or least or 0), mean and stats.poisson(float(mean)))
+        extra = stats.poisson(float(mean)) if mean else None
+        return cls(match[0], int(fixed or least or 0), extra)
 
     def draw(self, count: int, random: np.random.Generator) -> Indices:
         sizes = self.least + (_sample(self.extra, count, random) if self.extra else np.zeros(count))
         if (sizes < 0).any() or (sizes % 1).any():
             raise InputError(f"group sizes must be whole numbers, 0 or more, unlike {self.name}")
         return sizes.astype(np.intp)
-
-
-def _tail_index(law: Any) -> float:
-    """The power at which the tails fall, from two far quantiles. Moments exist only below it."""
-    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        near, far = np.abs(
-            [[law.ppf(tail), law.isf(tail)] - law.median() for tail in (1e-30, 1e-60)]
-        )
-        indices = np.log(1e30) / np.log(far / near)
-    return float(min(indices[indices > 0], default=inf))
-
-
-def _at_the_origin(law: Any) -> Any:
-    """Central moments come from raw ones, which a large `loc` would swamp."""
-    if not hasattr(law, "dist"):
-        return law
-    names = [*(law.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    return law.dist(**{**dict(zip(names, law.args, strict=False)), **law.kwds, "loc": 0})
 
 
 def _sample(distribution: Any, count: int, random: np.random.Generator) -> Floats:

@@ -3,12 +3,10 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from math import inf, nan
 from typing import TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from lmm_moments.errors import InputError
 from lmm_moments.estimation.options import Options
@@ -17,9 +15,11 @@ from lmm_moments.inputs.arrays import sample_from_arrays
 from lmm_moments.results.result import Result
 from lmm_moments.samples import Floats, Indices
 from lmm_moments.simulation.laws import Law, Sizes
+from lmm_moments.simulation.threads import one_thread
 
 INTERCEPT = 1.0
 CORRELATION = 0.8
+MAX_VALUES = 10**9
 
 T = TypeVar("T")
 
@@ -73,7 +73,13 @@ class Scenario:
         counts, labels = [self.groups], np.empty((self.groups, 0), dtype=np.intp)
         for sizes in self.sizes:
             labels = np.column_stack([labels, np.arange(len(labels))])
-            labels = np.repeat(labels, sizes.draw(len(labels), random), axis=0)
+            children = sizes.draw(len(labels), random)
+            if (values := children.sum(dtype=float) * (self.covariates + 1)) > MAX_VALUES:
+                raise InputError(
+                    f"a sample would hold {values:.2g} values, past the limit of {MAX_VALUES:,}; "
+                    "use fewer or smaller groups, or fewer covariates"
+                )
+            labels = np.repeat(labels, children, axis=0)
             counts.append(len(labels))
         shared = np.sqrt(CORRELATION) * random.standard_normal((len(labels), 1))
         X = shared + np.sqrt(1 - CORRELATION) * random.standard_normal(
@@ -90,7 +96,7 @@ class Scenario:
     def replicate(self, seeds: list[np.random.SeedSequence]) -> list[Outcome]:
         """A sample that cannot be fitted has no figures."""
         outcomes = []
-        with _thread_pools().limit(limits=1):  # threads would change the order of the sums
+        with one_thread():
             for seed in seeds:
                 outcome: Outcome = {}
                 arrays = self.draw(np.random.default_rng(seed))
@@ -125,8 +131,3 @@ def _figures(fit: Result) -> Figures:
         tests[f"{name}_normality"] = each.normality.p_value
     tests |= {name: test.p_value for name, test in fit.checks.items()}
     return Figures({name: (x.value, *x.conf_int()) for name, x in estimates.items()}, tests)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
-from math import isnan, nan, sqrt
+from math import isfinite, isnan, nan, sqrt
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -86,8 +86,8 @@ def simulate(
         progress: Show a progress bar if standard error is a terminal.
         intervals, slopes: As for `fit`.
     """
-    check_count("groups", groups, least=2)
-    check_count("covariates", covariates, least=0)
+    check_count("groups", groups, least=2, most=10**8)
+    check_count("covariates", covariates, least=0, most=1000)
     names = tuple(dict.fromkeys([methods] if isinstance(methods, str) else methods or ()))
     if not names:
         raise InputError("methods lists one method or more, such as ['efficient']")
@@ -191,6 +191,11 @@ def _report(
             "variance not positive: the fits that count are "
             + listed(f"{count:,} for {name}" for name, count in short.items())
             + "."
+        )
+    if unknown := dict.fromkeys(x["quantity"] for x in rows if not isfinite(x["true"])):
+        legend += (
+            f" There is no RMSE or coverage for {listed(unknown)}: the law lacks a moment that is "
+            "needed, or its density does not give that moment to 6 digits."
         )
     return [heading, *tables, legend]
 

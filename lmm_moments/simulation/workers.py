@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain
+from math import inf
 
 import numpy as np
-from joblib import Parallel, delayed, parallel_config
+from joblib import Parallel, cpu_count, delayed, parallel_config
 from rich.console import Console
 from rich.progress import track
 
@@ -15,6 +16,8 @@ from lmm_moments.errors import InputError, require
 from lmm_moments.simulation.scenarios import Outcome, Scenario
 
 _BATCH = 25
+_PATIENCE = 10
+"""Seconds to wait for a Dask scheduler, and then for its first worker."""
 
 
 @dataclass(frozen=True)
@@ -28,10 +31,10 @@ class Run:
     progress: bool
 
     def __post_init__(self) -> None:
-        check_count("replications", self.replications, least=2)
+        check_count("replications", self.replications, least=2, most=10**7)
         check_count("seed", self.seed, least=0)
         if self.jobs != -1:
-            check_count("jobs (or -1 for every core)", self.jobs, least=1)
+            check_count("jobs (or -1 for every core)", self.jobs, least=1, most=4096)
 
     def replicate(self, scenarios: Sequence[Scenario]) -> list[list[Outcome]]:
         starts = range(0, self.replications, _BATCH)
@@ -62,23 +65,34 @@ class Run:
     @contextmanager
     def _backend(self) -> Iterator[None]:
         if self.scheduler is None:
-            with parallel_config("loky", n_jobs=self.jobs, initializer=_leave_ctrl_c_to_the_parent):
+            jobs = min(self.jobs, cpu_count())
+            with parallel_config("loky", n_jobs=jobs, initializer=_leave_ctrl_c_to_the_parent):
                 yield
             return
         distributed = require("distributed", "dask")
         try:
-            client = distributed.Client(self.scheduler, timeout=10)
+            client = distributed.Client(self.scheduler, timeout=_PATIENCE)
         except (OSError, ValueError) as problem:
             raise InputError(
                 f"cannot reach a Dask scheduler at {self.scheduler}: {problem}"
             ) from None
-        with client, parallel_config("dask", n_jobs=-1):
-            yield
+        with client:
+            try:
+                client.wait_for_workers(1, timeout=_PATIENCE)
+            except TimeoutError:
+                raise InputError(
+                    f"the Dask cluster at {self.scheduler} has had no worker for {_PATIENCE} "
+                    "seconds; start one with `dask worker ADDRESS`"
+                ) from None
+            with parallel_config("dask", n_jobs=-1):
+                yield
 
 
-def check_count(name: str, value: object, least: int) -> None:
+def check_count(name: str, value: object, least: int, most: float = inf) -> None:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise InputError(f"{name} must be a whole number, {least} or more; got {value!r}")
+    if value > most:
+        raise InputError(f"{name} is past the limit, {most:,}")
 
 
 def _leave_ctrl_c_to_the_parent() -> None:

@@ -1,14 +1,17 @@
 import json
-from math import inf, sqrt
+from decimal import Decimal, localcontext
+from math import comb, inf, sqrt
 
 import numpy as np
 import pytest
 from distributed import LocalCluster
 from scipy import stats
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from lmm_moments import InputError, simulate, simulate_paper
 from lmm_moments.simulation.laws import Law
 from lmm_moments.simulation.performance import Performance
+from lmm_moments.simulation.threads import one_thread
 
 STUDY = {
     "effect": "gamma",
@@ -60,6 +63,69 @@ def test_a_moment_that_does_not_exist_has_no_error_or_coverage():
     rows = json.loads(json.dumps(record, allow_nan=False))["results"]
     (row,) = (row for row in rows if row["quantity"] == "effect8")
     assert (row["true"], row["rmse"], row["coverage"]) == (None, None, None)
+
+
+def lognormal_moment(order):
+    with localcontext(prec=60):
+        raw = [(Decimal(k * k) / 2).exp() for k in range(order + 1)]
+        return float(sum(comb(order, k) * x * (-raw[1]) ** (order - k) for k, x in enumerate(raw)))
+
+
+@pytest.mark.parametrize(
+    ("law", "order", "true"),
+    [
+        (stats.lognorm(1), 8, lognormal_moment(8)),
+        (stats.poisson(1000), 8, 105e12 + 490e9 + 119e6 + 1e3),
+        (stats.gamma(0.1), 4, 3 * 0.1**2 + 6 * 0.1),
+        (stats.uniform(-1, 2), 32, 1 / 33),
+        (stats.binom(10, 0.3), 3, 10 * 0.3 * 0.7 * 0.4),
+        (stats.rv_discrete(values=([0, 0.5], [0.5, 0.5])), 4, 0.25**4),
+    ],
+)
+def test_true_moments_keep_their_digits(law, order, true):
+    assert Law.of(law).moment(order) == pytest.approx(true, rel=1e-10)
+
+
+@pytest.mark.parametrize("name", ["normal", "t8", "gamma"])
+def test_the_papers_laws_agree_with_their_densities(name):
+    exact = Law.of(name)
+    summed = Law.of(exact.distribution)
+    orders = range(2, 33)
+    expected = pytest.approx(list(map(exact.moment, orders)), rel=1e-10, nan_ok=True)
+    assert list(map(summed.moment, orders)) == expected
+
+
+def test_a_moment_that_cannot_be_vouched_for_is_left_out_with_a_reason():
+    study = simulate(stats.zipf(5), groups=30, orders=[4], replications=5)
+    assert np.isnan(study.tidy().set_index("quantity").true["effect4"])
+    assert "no RMSE or coverage for effect4" in " ".join(study.summary().split())
+
+
+@pytest.mark.skipif(not hasattr(stats, "make_distribution"), reason="needs SciPy 1.15")
+def test_a_new_style_law_has_only_the_moments_that_it_should():
+    law = Law.of(stats.make_distribution(stats.t)(df=5))
+    assert (law.moment(4), law.moment(6)) == (pytest.approx(25), inf)
+
+
+def test_overlapping_studies_give_blas_its_threads_back():
+    def threads():
+        return {x["num_threads"] for x in threadpool_info() if x["user_api"] == "blas"}
+
+    first, second = one_thread(), one_thread()
+    with threadpool_limits(2):
+        first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+        assert threads() == {1}
+        second.__exit__(None, None, None)
+        assert threads() == {2}
+
+
+def test_a_cluster_without_workers_is_refused(monkeypatch):
+    monkeypatch.setattr("lmm_moments.simulation.workers._PATIENCE", 2)
+    with (
+        LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster,
+        pytest.raises(InputError, match="no worker"),
+    ):
+        simulate(scheduler=cluster.scheduler_address)
 
 
 def test_a_study_takes_the_fits_options_and_reports_shapes_and_tests():
@@ -117,6 +183,11 @@ def test_samples_that_cannot_be_fitted_are_counted():
         {"replications": 1},
         {"seed": -1},
         {"jobs": 0},
+        {"jobs": 10**30},
+        {"groups": 10**30},
+        {"covariates": 10**30},
+        {"replications": 10**30},
+        {"sizes": 9_999_999},
     ],
     ids=lambda options: next(iter(options)),
 )
