@@ -17,6 +17,7 @@ import sympy
 from matplotlib.figure import Figure
 
 from benchmarks.baselines import by_multiplying, pandas_estimates, sympy_equation
+from benchmarks.inputs import input_rows
 from benchmarks.timing import HEADING, Row, cold, seconds
 from derive import estimating_equation, gamma_b, gamma_eps
 from lmm_moments import Result, fit_arrays
@@ -28,7 +29,7 @@ FIGURE = Path(__file__).parent.parent / "docs" / "performance.png"
 def main() -> None:
     print(f"Python {platform.python_version()}, NumPy {np.__version__}, pandas {pd.__version__},")
     print(f"SymPy {sympy.__version__}, pyfixest {pyfixest.__version__}\n\n{HEADING}")
-    for rows in (derivation_rows(), large_fit_rows(), peer_rows(), start_up_rows()):
+    for rows in (input_rows(), large_fit_rows(), peer_rows(), derivation_rows(), start_up_rows()):
         for row in rows:
             print(row, flush=True)
     draw().savefig(FIGURE, dpi=110)
@@ -52,10 +53,10 @@ def derivation_rows() -> Iterator[Row]:
         cold(partial(derive_coefficients, 28, "error")),
         rounds=3,
     )
-    yield Row("derive both order-8 equations", ours8, "plain SymPy, both", error + effect, 200)
+    yield Row("derive both order-8 equations", ours8, "plain SymPy, both", error + effect)
     one = "plain SymPy, one order-8 equation"
-    yield Row("derive and prove both order-16 equations", ours16, one, error, 1)
-    yield Row("derive the order-28 error equation", ours28, one, error, 4)
+    yield Row("derive and prove both order-16 equations", ours16, one, error)
+    yield Row("derive the order-28 error equation", ours28, one, error)
 
 
 def sample(n_rows: int, shuffled: bool = False) -> tuple[tuple[Any, Any, Any], pd.DataFrame]:
@@ -74,7 +75,7 @@ def values(result: Result) -> list[float]:
 
 
 def large_fit_rows() -> Iterator[Row]:
-    for order, target in (("shuffled", 1), ("sorted", 3)):
+    for order in ("shuffled", "sorted"):
         arrays, frame = sample(10**7, shuffled=order == "shuffled")
         np.testing.assert_allclose(values(fit_arrays(*arrays)), pandas_estimates(frame), rtol=1e-9)
         ours, plain, tuned = seconds(
@@ -82,7 +83,7 @@ def large_fit_rows() -> Iterator[Row]:
             partial(pandas_estimates, frame),
             partial(pandas_estimates, frame, by_multiplying),
         )
-        yield Row(f"fit 10^7 {order} rows", ours, "plain pandas, point estimates", plain, target)
+        yield Row(f"fit 10^7 {order} rows", ours, "plain pandas, point estimates", plain)
         yield Row(f"fit 10^7 {order} rows", ours, "the same without `**`", tuned)
     large, small, one_pass = seconds(
         partial(fit_arrays, *arrays),
@@ -90,16 +91,16 @@ def large_fit_rows() -> Iterator[Row]:
         lambda: [array.sum() for array in arrays],
         rounds=9,
     )
-    yield Row("fit 10^7 sorted rows", large, "fit 10^6 sorted rows", small, at_most=12)
+    yield Row("fit 10^7 sorted rows", large, "fit 10^6 sorted rows", small)
     yield Row("fit 10^7 sorted rows", large, "one pass: sum the arrays", one_pass)
     nested = *arrays[:2], np.column_stack([arrays[2] // 10, arrays[2]])
     three, two = seconds(partial(fit_arrays, *nested), partial(fit_arrays, *arrays), rounds=9)
-    yield Row("fit 10^7 sorted rows, three levels", three, "two levels", two, at_most=2)
+    yield Row("fit 10^7 sorted rows, three levels", three, "two levels", two)
     tracemalloc.start()
     fit_arrays(*arrays)
     peak, size = tracemalloc.get_traced_memory()[1], sum(array.nbytes for array in arrays)
     tracemalloc.stop()
-    yield Row("peak extra memory", peak / 1e6, "the input", size / 1e6, at_most=1, unit="MB")
+    yield Row("peak extra memory", peak / 1e6, "the input", size / 1e6, unit="MB")
 
 
 def peer_rows() -> Iterator[Row]:
@@ -107,7 +108,7 @@ def peer_rows() -> Iterator[Row]:
     feols: Any = partial(pyfixest.feols, "y ~ x1 + x2 | g", frame)
     np.testing.assert_allclose(values(fit_arrays(*arrays))[1:3], feols().coef(), rtol=1e-9)
     ours, theirs = seconds(partial(fit_arrays, *arrays), feols, rounds=9)
-    yield Row("fit 10^6 rows", ours, "pyfixest `feols`, slopes", theirs, 5)
+    yield Row("fit 10^6 rows", ours, "pyfixest `feols`, slopes", theirs)
 
     arrays, frame = sample(2 * 10**4)
 
@@ -119,14 +120,14 @@ def peer_rows() -> Iterator[Row]:
     expected = [*reml.fe_params, reml.scale, reml.cov_re.iloc[0, 0]]
     np.testing.assert_allclose([*found[:4], found[6]], expected, rtol=0.02)
     ours, theirs = seconds(partial(fit_arrays, *arrays), mixed)
-    yield Row("fit 2 x 10^4 rows", ours, "statsmodels `MixedLM`", theirs, 500)
+    yield Row("fit 2 x 10^4 rows", ours, "statsmodels `MixedLM`", theirs)
 
 
 def start_up_rows() -> Iterator[Row]:
     program = str(Path(sys.executable).with_name("lmm-moments"))
     commands = [program, "--help"], [sys.executable, "-c", "import numpy"]
     ours, theirs = seconds(*(partial(subprocess.check_output, x) for x in commands), rounds=15)
-    yield Row("`lmm-moments --help`", ours, "`import numpy`", theirs, at_most=2)
+    yield Row("`lmm-moments --help`", ours, "`import numpy`", theirs)
 
 
 def draw() -> Figure:

@@ -1,4 +1,4 @@
-"""Time two pieces of work in turn, and state their ratio against a target."""
+"""Time two pieces of work in turn, and state their ratio."""
 
 import sys
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from sympy.core.cache import clear_cache
 
 Work = Callable[[], object]
 
-HEADING = "| work | ours | beside | theirs | ratio | target | met |\n|---|--:|---|--:|--:|---|---|"
+HEADING = "| work | ours | beside | theirs | ratio |\n|---|--:|---|--:|--:|"
 
 
 @dataclass(frozen=True)
@@ -19,22 +19,13 @@ class Row:
     ours: float
     beside: str
     theirs: float
-    faster: float | None = None
-    at_most: float | None = None
     unit: str = "s"
 
     def __str__(self) -> str:
-        ratio, target, met = self.ours / self.theirs, "", ""
-        figure = (
-            f"{ratio:.2f} times" if self.at_most or ratio > 1 else f"{1 / ratio:,.1f} times faster"
-        )
-        if self.faster:
-            target = f"{self.faster:g} times faster" if self.faster > 1 else "faster"
-            met = "yes" if 1 / ratio >= self.faster else "NO"
-        elif self.at_most:
-            target, met = f"at most {self.at_most:g}", "yes" if ratio <= self.at_most else "NO"
+        ratio = self.ours / self.theirs
+        figure = f"{ratio:.2f} times" if ratio > 0.5 else f"{1 / ratio:,.1f} times faster"
         ours, theirs = (f"{value:.3g} {self.unit}" for value in (self.ours, self.theirs))
-        return f"| {self.work} | {ours} | {self.beside} | {theirs} | {figure} | {target} | {met} |"
+        return f"| {self.work} | {ours} | {self.beside} | {theirs} | {figure} |"
 
 
 def seconds(*works: Work, rounds: int = 5) -> list[float]:
