@@ -6,20 +6,27 @@ import pytest
 from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb"))
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
 def test_the_course_is_there():
-    assert len(NOTEBOOKS) == 6
+    assert len(NOTEBOOKS) == 7
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@each_notebook
+def test_a_notebook_can_be_assigned(path):
+    cells = nbformat.read(path, as_version=4).cells
+    prose = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    headings = re.findall(r"^## (.*)", prose, re.MULTILINE)
+    assert headings[0] == "What this assumes"
+    assert headings[-3:] == ["Exercises", "Further reading", "Solutions"]
+    code = [cell for cell in cells if cell.cell_type == "code"]
+    assert sum(not cell.source for cell in code) >= 2, "each exercise has a cell to work in"
+    assert all(cell.outputs for cell in code[1:] if cell.source), "each cell shows its result"
+    assert not re.search(r"(derive|lmm_moments)\.\w+ import", "\n".join(x.source for x in code))
+
+
+@each_notebook
 def test_a_notebook_and_its_solutions_run(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
-    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    assert all(cell.execution_count for cell in code), "commit it with its outputs"
-    prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
-    solutions = re.findall(r"```python\n(.*?)```", prose, re.DOTALL)
-    assert len(solutions) in (2, 3)
-    notebook.cells += map(nbformat.v4.new_code_cell, solutions)
-    assert not re.search(r"(derive|lmm_moments)\.\w+ import", "\n".join(x.source for x in code))
     NotebookClient(notebook, timeout=180, resources={"metadata": {"path": tmp_path}}).execute()
