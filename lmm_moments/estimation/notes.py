@@ -29,11 +29,13 @@ _ON_FAILURE = {
     "then describe only the groups that count at each order; the error's hold. Try adding the "
     "group's size as a covariate, or fitting one size at a time.",
     "spread": "The error's variance differs between groups (check spread). The error's figures are "
-    "then those of a mixture, with a larger kurtosis; the effect's moments hold, as they need no "
-    "common error variance. Try another scale for the response, such as its log.",
+    "then those of a mixture, with a larger kurtosis, and its test of normality can mislead; the "
+    "effect's moments hold, as they need no common error variance. Try another scale for the "
+    "response, such as its log.",
     "spread_with_effect": "The error's variance moves with the effect (check spread_with_effect). "
-    "The error's figures are then those of a mixture; the effect's moments hold, unless the method "
-    "is first_step or cox_hall. Try another scale for the response, such as its log.",
+    "The error's figures are then those of a mixture, and the effect's moments hold; but "
+    "first_step and cox_hall bias both from order 3. Try another scale for the response, such as "
+    "its log.",
     "slopes": "Slopes between groups differ from those within (check slopes). Slopes within "
     "groups and the error's figures from them hold, but the effect takes up the difference, and "
     "GLS slopes are biased. Try adding the covariates' group means to the formula.",
