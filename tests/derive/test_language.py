@@ -1,5 +1,5 @@
 import re
-from itertools import chain
+from itertools import chain, count
 from pathlib import Path
 
 import pytest
@@ -127,7 +127,9 @@ def test_claims_may_be_typed_as_on_paper(claim):
         pytest.param("9" * 5000 + " = l", "digits", id="digits"),
     ],
 )
-def test_bad_claims_get_a_clear_error(claim, message):
+def test_bad_claims_get_a_clear_error(claim, message, monkeypatch):
+    if message == "too large":  # a clock that ticks when read is the same on every machine
+        monkeypatch.setattr("derive.budget.thread_time", count(step=0.001).__next__)
     with pytest.raises(DeriveError, match=message):
         verify(claim)
 
