@@ -46,7 +46,7 @@ def eliminate(pieces: Iterable[Floats], noise: Floats, collinear: float = COLLIN
     `noise` is the length that rounding alone could give each variable. Every threshold is
     relative, so the outcome does not depend on units.
     """
-    factor = _triangular_factor(pieces, len(noise))
+    factor = triangular_factor(pieces, len(noise))
     weights, lengths = np.eye(len(noise)), np.zeros(len(noise))
     triangle = np.zeros_like(weights)
     full_lengths = np.hypot.reduce(factor, axis=0, initial=0.0)
@@ -63,7 +63,7 @@ def eliminate(pieces: Iterable[Floats], noise: Floats, collinear: float = COLLIN
     return Elimination(weights, lengths, full_lengths, triangle)
 
 
-def _triangular_factor(pieces: Iterable[Floats], width: int) -> Floats:
+def triangular_factor(pieces: Iterable[Floats], width: int) -> Floats:
     """A short matrix with the same cross products as the pieces: their QR factors R, stacked."""
     upper = np.tri(width).T
     factors: list[Floats] = []

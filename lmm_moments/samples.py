@@ -61,10 +61,22 @@ class RandomTerm:
 
 def codes_of(labels: Iterable[NDArray[Any]]) -> Indices:
     """Numbers from 0, one for each combination of the labels."""
-    codes, *others = (np.unique(each, return_inverse=True)[1] for each in labels)
+    codes, *others = map(_dense_ranks, labels)
     for other in others:
-        codes = np.unique(codes * (other.max() + 1) + other, return_inverse=True)[1]
+        codes = _dense_ranks(codes * (other.max() + 1) + other)
     return codes
+
+
+def _dense_ranks(values: NDArray[Any]) -> Indices:
+    """Each value's place among the distinct values. Integers in a short range need no sorting."""
+    if values.dtype.kind == "i" and values.size:
+        least, span = values.min(), int(values.max()) - int(values.min())
+        if span <= 2 * len(values):
+            offsets = np.subtract(values, least, dtype=np.intp)
+            occurs = np.zeros(span + 1, dtype=bool)
+            occurs[offsets] = True
+            return offsets if occurs.all() else (np.cumsum(occurs) - 1).take(offsets)
+    return np.unique(values, return_inverse=True)[1]
 
 
 def nested_terms(

@@ -13,6 +13,7 @@ from lmm_moments.estimation.common.diagnostics.response import describe
 from lmm_moments.estimation.common.diagnostics.variance_shares import variance_shares
 from lmm_moments.estimation.common.diagnostics.verdicts import verdicts_on
 from lmm_moments.estimation.common.options import Options
+from lmm_moments.estimation.reml.design.condensed import condensed
 from lmm_moments.estimation.reml.design.limits import check_identified, check_size
 from lmm_moments.estimation.reml.design.mixed import design_of
 from lmm_moments.estimation.reml.diagnostics.checks import findings
@@ -55,9 +56,11 @@ def find_variances(sample: Sample) -> Variances:
     design = design_of(sample)
     check_size(design)
     with Progress() as progress, borrowed_cores(design.is_worth_threads):
-        check_identified(design)
-        optimum = maximize(design, progress.counter("Finding the variances: round"))
+        shorter = condensed(design)
+        check_identified(shorter)
+        optimum = maximize(shorter, progress.counter("Finding the variances: round"))
         progress.say("Weighting the residuals")
+        optimum = optimum.carried_to(design)
         return Variances(optimum, Weighted(optimum.point))
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lmm_moments.samples import Floats, Indices
+from lmm_moments.samples import Floats, Indices, codes_of
 
 Sparse = Any
 _LONG_RUN = 5_000
@@ -62,6 +62,10 @@ class Groups:
             return np.concatenate(totals).reshape(-1, *values.shape[1:])
         return self._members @ values
 
+    def to_rows(self, values: Floats) -> Floats:
+        """Give each row its group's value."""
+        return values.take(self.codes, axis=0)
+
     def cross_products(self, first: Floats, second: Floats) -> Floats:
         """Each group's `first' second`. Group by column of the first by column of the second."""
         products = self.by_group(first).T @ second
@@ -104,7 +108,7 @@ class Groups:
         if other.lie_within(self):
             return other
         if other not in self._cells:
-            _, codes = np.unique(self.codes * other.count + other.codes, return_inverse=True)
+            codes = codes_of([self.codes * other.count + other.codes])
             self._cells[other] = Groups(f"{self.name}:{other.name}", codes)
         return self._cells[other]
 

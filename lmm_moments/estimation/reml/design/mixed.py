@@ -1,9 +1,10 @@
 """Any design of lme4's: `y = X beta + sum_t Z_t b_t + eps`, in well-conditioned coordinates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import frexp, sqrt
+from typing import Self
 
 import numpy as np
 
@@ -23,6 +24,8 @@ class Term:
     columns: Floats
     to_effects: Floats
     """The matrix that maps coefficients of `columns` to the effects as the user wrote them."""
+    typical_size: float
+    """The mean size of an observation's group."""
 
     @property
     def width(self) -> int:
@@ -67,6 +70,8 @@ class Design:
     """Each row's place in the sample."""
     root_weights: Floats
     """The square roots of the weights. Each row is multiplied by its own, to equalise variances."""
+    n_observations: int
+    """The number of rows, or of the rows that a `condensed` design stands for."""
 
     @property
     def n_rows(self) -> int:
@@ -86,9 +91,9 @@ class Design:
 
     @cached_property
     def nest(self) -> list[Groups]:
-        """The level with the most coefficients and those that hold it, from the innermost out."""
-        base = max(self.levels, key=self.n_coefficients)
-        return outward_from([base], self.levels)
+        """The nested levels that have the most coefficients together, from the innermost out."""
+        nests = (outward_from([level], self.levels) for level in self.levels)
+        return max(nests, key=lambda nest: sum(map(self.n_coefficients, nest)))
 
     @property
     def innermost(self) -> list[Groups]:
@@ -118,6 +123,18 @@ class Design:
     def n_coefficients(self, level: Groups) -> int:
         return sum(level.count * term.width for term in self.terms if term.groups is level)
 
+    def on_rows(self, rows: Indices) -> Self:
+        """These rows, in the whole design's coordinates. The levels and terms keep their order."""
+        levels = {x: Groups(x.name, codes_of([x.codes.take(rows)])) for x in self.levels}
+        terms = (
+            replace(term, groups=levels[term.groups], columns=term.columns.take(rows, axis=0))
+            for term in self.terms
+        )
+        basis, response = self.fixed.basis.take(rows, axis=0), self.fixed.response.take(rows)
+        fixed = replace(self.fixed, basis=basis, response=response)
+        order, root_weights = self.order.take(rows), self.root_weights.take(rows)
+        return type(self)(fixed, tuple(terms), order, root_weights, len(rows))
+
 
 def outward_from(inner: Sequence[Groups], levels: Sequence[Groups]) -> list[Groups]:
     """A chain of nested levels, innermost first, that each contain all the `inner` levels."""
@@ -141,7 +158,8 @@ def design_of(sample: Sample) -> Design:
     def depth(term: Term) -> int:
         return sum(term.groups.lie_within(level) for level in levels.values())
 
-    return Design(_fixed(sample, order, roots), tuple(sorted(terms, key=depth)), order, roots)
+    terms.sort(key=depth)
+    return Design(_fixed(sample, order, roots), tuple(terms), order, roots, len(order))
 
 
 def _fixed(sample: Sample, order: Indices, root_weights: Floats) -> Fixed:
@@ -182,7 +200,9 @@ def _term(term: RandomTerm, groups: Groups, order: Indices, root_weights: Floats
             "before it, so it has no slope of its own; drop it from that term"
         )
     scale = sqrt(len(order))
-    return Term(term, groups, basis.columns() * scale, basis.to_coefficients() * scale)
+    typical_size = float(np.average(groups.sizes, weights=groups.sizes))
+    columns, to_effects = basis.columns() * scale, basis.to_coefficients() * scale
+    return Term(term, groups, columns, to_effects, typical_size)
 
 
 class _Basis:

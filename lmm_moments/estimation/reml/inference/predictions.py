@@ -18,14 +18,13 @@ from lmm_moments.estimation.common.design.thinning import (
 )
 from lmm_moments.estimation.common.inference.bands import Pools, SimulatedBands
 from lmm_moments.estimation.common.residuals.blups import Blups
-from lmm_moments.estimation.reml.design.groups import Groups
-from lmm_moments.estimation.reml.design.mixed import Design, Fixed, Term
+from lmm_moments.estimation.reml.design.mixed import Design, Fixed
 from lmm_moments.estimation.reml.estimators.cumulants import Place
 from lmm_moments.estimation.reml.inference.null_simulation import null_responses
 from lmm_moments.estimation.reml.regression.criterion import Point
 from lmm_moments.estimation.reml.regression.weights import Roots
 from lmm_moments.estimation.reml.residuals.weighted import Weighted
-from lmm_moments.samples import Floats, Indices, RandomTerm, codes_of
+from lmm_moments.samples import Floats, Indices, RandomTerm
 
 _KEPT_CROSSED = 1200
 """The most random coefficients kept of a crossed level. The cost grows as their number cubed."""
@@ -43,16 +42,11 @@ class RemlPredictions(SimulatedBands):
     @classmethod
     def of(cls, weighted: Weighted) -> RemlPredictions:
         design, rows = weighted.design, _some_rows(weighted.design)
-        levels = {x: Groups(x.name, codes_of([x.codes[rows]])) for x in design.levels}
-        roots = {
-            Term(RandomTerm(x.source.level, ()), levels[x.groups], x.columns[rows], x.to_effects): (
-                weighted.roots[x]
-            )
-            for x in design.terms
-        }
-        kept = Design(
-            _fixed(weighted, rows), tuple(roots), design.order[rows], design.root_weights[rows]
-        )
+        kept = design.on_rows(rows)
+        # A term's source holds all of the user's rows, which a result must not keep.
+        terms = tuple(replace(x, source=RandomTerm(x.source.level, ())) for x in kept.terms)
+        roots = {x: weighted.roots[whole] for x, whole in zip(terms, design.terms, strict=True)}
+        kept = replace(kept, fixed=_fixed(weighted, rows), terms=terms)
         return cls(kept, roots, len(rows) < design.n_rows)
 
     @property

@@ -18,7 +18,7 @@ class Point:
         self.design, self.roots = design, roots
         self.weights = Weights(design, roots)
         self.residuals = self.weights.apply(design.fixed.response)
-        self.degrees_of_freedom = design.n_rows - design.fixed.basis.shape[1]
+        self.degrees_of_freedom = design.n_observations - design.fixed.basis.shape[1]
         sum_of_squares = float(design.fixed.response @ self.residuals)
         self.error_variance = sum_of_squares / self.degrees_of_freedom
 
@@ -52,7 +52,7 @@ class Point:
         That product is a difference of numbers that are larger by the group's size times the
         ratio of the variances. In a large group, the errors of the long sums add to the loss.
         """
-        size = float(np.average(term.groups.sizes, weights=term.groups.sizes))
+        size = term.typical_size
         cancellation = 1 + size * float(np.sum(self.roots[term] ** 2))
         return float(np.finfo(float).eps) * cancellation * max(size / 5, 1)
 

@@ -59,6 +59,13 @@ class Optimum:
     point: Point
     converged: bool
 
+    def carried_to(self, design: Design) -> "Optimum":
+        """The same optimum in the design from which this one's was condensed."""
+        if design is self.point.design:
+            return self
+        roots = (self.point.roots[term] for term in self.point.design.terms)
+        return Optimum(Point(design, dict(zip(design.terms, roots, strict=True))), self.converged)
+
 
 def maximize(design: Design, on_round: Callable[[], None]) -> Optimum:
     optimum = _descend(starting_point(design), on_round)
@@ -115,7 +122,7 @@ def _with_missing_variance(point: Point) -> Point | None:
 def _steepest_direction(point: Point, term: Term) -> Floats:
     """The combination of the term's effects whose scores most exceed their expected square."""
     expected, axes = np.linalg.eigh(point.expected_squares[term])
-    floor = point.design.n_rows * np.finfo(float).eps
+    floor = point.design.n_observations * np.finfo(float).eps
     standardizing = axes / np.sqrt(np.maximum(expected, floor))
     _, directions = np.linalg.eigh(standardizing.T @ point.gradients[term] @ standardizing)
     return standardizing @ directions[:, 0]
@@ -216,7 +223,7 @@ def _line_search(point: Point, stepped: Callable[[Floats], Roots], step: Floats)
     """Shorten the step until the criterion is no worse than at `point`; None if that fails."""
     longest = max(np.linalg.norm(root, 2) for root in point.roots.values())
     # Rounding in the criterion grows with the rows, and with the square of the effects' size.
-    rounding = 1e-14 * point.design.n_rows * (1 + longest**2)
+    rounding = 1e-14 * point.design.n_observations * (1 + longest**2)
     for _ in range(12):
         try:
             trial = Point(point.design, stepped(step))
@@ -250,7 +257,7 @@ def _check_digits_are_left(point: Point) -> None:
         if point.relative_rounding(term) > _MAX_ROUNDING:
             raise InputError(
                 f"the sd of {term.source.written} is about {np.linalg.norm(root, 2):,.0f} times "
-                f"the error's, in groups of up to {term.groups.sizes.max():,} rows, so the method "
+                f"the error's, in groups of about {term.typical_size:,.0f} rows, so the method "
                 "reml would lose its variance to rounding. Make those groups a fixed factor. For "
                 "random intercepts alone, the method unbiased has no such limit"
             )

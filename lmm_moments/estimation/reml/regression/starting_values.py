@@ -31,10 +31,11 @@ def starting_point(design: Design) -> Point:
 
 def _explained_shares(design: Design, term: Term) -> Floats:
     """The share of the residuals' variance that each column's group sums explain."""
-    response = design.fixed.response / sqrt(np.mean(design.fixed.response**2))
+    count = design.n_observations
+    response = design.fixed.response / sqrt(np.sum(design.fixed.response**2) / count)
     lengths = term.groups.total(term.columns**2)
     explained = np.sum(term.project(response).T ** 2 / np.maximum(lengths, 1e-9), axis=0)
-    return np.maximum((explained - term.groups.count) / design.n_rows, 0.02)
+    return np.maximum((explained - term.groups.count) / count, 0.02)
 
 
 def _root_from(shares: Floats) -> Floats:
