@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from math import sqrt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,12 @@ ROUNDING = 8 * float(np.finfo(np.float64).eps)
 """Variation below this share of a variable's magnitude is rounding noise."""
 
 _CELLS_AT_ONCE = 90_000
+
+_NARROW, _LONG = 6, 3000
+"""For so few variables in so many rows, Gram-Schmidt is several times faster than LAPACK."""
+
+_SAFE_SQUARE = 1e200
+"""A sum of squares between this and its reciprocal has neither overflowed nor underflowed."""
 
 
 @dataclass(frozen=True)
@@ -65,17 +72,32 @@ def eliminate(pieces: Iterable[Floats], noise: Floats, collinear: float = COLLIN
 
 def triangular_factor(pieces: Iterable[Floats], width: int) -> Floats:
     """A short matrix with the same cross products as the pieces: their QR factors R, stacked."""
-    upper = np.tri(width).T
     factors: list[Floats] = []
     step = max(_CELLS_AT_ONCE // width, 4 * width)
     for piece in (x[:, at : at + step] for x in pieces for at in range(0, x.shape[1], step)):
         if len(factors) * width > max(1000, 2 * width):
-            factors = [_r(np.concatenate(factors).T, upper)]
-        factors.append(_r(piece, upper))
+            factors = [_by_householder(np.concatenate(factors).T)]
+        is_long_and_narrow = width <= _NARROW and piece.shape[1] >= _LONG
+        factors.append(_by_gram_schmidt(piece) if is_long_and_narrow else _by_householder(piece))
     return np.concatenate(factors)
 
 
-def _r(piece: Floats, upper: Floats) -> Floats:
-    """The "raw" mode, with a mask made once, halves the cost of a small piece."""
-    packed = np.linalg.qr(piece.T, mode="raw")[0].T[: len(upper)]
-    return packed * upper[: len(packed)]
+def _by_householder(piece: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(piece.T, mode="r"))
+
+
+def _by_gram_schmidt(piece: Floats) -> Floats:
+    """The modified process, whose R is as accurate as Householder's, though its Q is not."""
+    left, factor = list(piece), np.zeros((len(piece), len(piece)))
+    for at, column in enumerate(left):
+        square = np.vdot(column, column)  # unlike `@`, it does not warn of an overflow
+        if not 1 / _SAFE_SQUARE < square < _SAFE_SQUARE:
+            if column.any():
+                return _by_householder(piece)
+            continue
+        factor[at, at] = length = sqrt(square)
+        for later in range(at + 1, len(left)):
+            factor[at, later] = left[later] @ column / length
+            fitted = column * (factor[at, later] / length)
+            left[later] = np.subtract(left[later], fitted, out=fitted)
+    return factor
