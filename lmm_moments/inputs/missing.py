@@ -40,9 +40,8 @@ def missing_values(
 ) -> dict[str, Mask]:
     """Where each column that has any holds a NaN. A value too large to square is an error."""
     flat = columns.ravel(order="K")
-    with np.errstate(all="ignore"):
-        if np.einsum("i,i", flat, flat) < _LARGEST**2:  # the usual case, in one pass
-            return {}
+    if np.vdot(flat, flat) < _LARGEST**2:  # the usual case; `vdot` does not warn of an overflow
+        return {}
     if len(too_large := np.argwhere(np.abs(columns) > _LARGEST)):
         row, column = too_large[0]
         value = columns[row, column]

@@ -6,14 +6,16 @@ theirs. The outermost groups are children of the whole sample.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from lmm_moments.errors import InputError
 from lmm_moments.estimation.common.design.blocks import Blocks, centre_in_groups
-from lmm_moments.estimation.common.design.layout import Layout
+from lmm_moments.estimation.common.design.layout import Layout, run_edges
 from lmm_moments.samples import Floats, Indices, Sample
 
 _FAR_OUT = 1e4
@@ -59,6 +61,25 @@ class Level:
     def count(self, min_size: int) -> int:
         return len(self.sizes) - self.first_of_size(min_size)
 
+    def total(
+        self, formula: Callable[..., Floats], min_size: int, *values: Floats | float
+    ) -> float:
+        """The sum of `formula(size, *values)` over the groups with at least `min_size` children.
+
+        Each of the `values` is one number, or has one for each group.
+        """
+        if any(map(np.ndim, values)):
+            run = slice(self.first_of_size(min_size), None)
+            own = (np.broadcast_to(each, self.sizes.shape)[run] for each in values)
+            return float(np.sum(formula(self.sizes[run], *own)))
+        sizes, counts = self._distinct_sizes
+        return float(np.sum(counts[sizes >= min_size] * formula(sizes[sizes >= min_size], *values)))
+
+    @cached_property
+    def _distinct_sizes(self) -> tuple[Floats, Indices]:
+        edges = run_edges(self.sizes)
+        return self.sizes[edges[:-1]], np.diff(edges)
+
     def n_independent(self, min_size: int) -> int:
         """The number of outermost groups that contain a group of at least `min_size` children."""
         if self.outermost is None:
@@ -76,6 +97,9 @@ class Level:
         if not self.above:
             return values.sum(axis=-1, keepdims=True)
         return sum_by(self.parents, values, self.n_parents)
+
+    def products_by_parent(self, first: Floats, second: Floats) -> Floats:
+        return self.by_parent(first * second) if self.above else np.array([first @ second])
 
     def from_parents(self, values: Floats) -> Floats:
         """Each group's parent's value, or one that broadcasts to them."""

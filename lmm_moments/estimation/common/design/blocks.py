@@ -4,7 +4,7 @@ A rectangle turns every sum over a group into a dense matrix product, and a bloc
 to stay in the processor's cache while it is worked on.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -12,7 +12,8 @@ import numpy as np
 from lmm_moments.estimation.common.design.layout import Layout
 from lmm_moments.samples import Floats, Indices, Sample
 
-_BLOCK_CELLS = 90_000
+_BLOCK_CELLS = 60_000
+_CELLS_PER_CACHE_LINE = 8
 
 
 class Blocks:
@@ -46,7 +47,7 @@ def centre_in_groups(sample: Sample, layout: Layout, origin: Floats) -> tuple[Bl
     The means are measured from `origin`, so that a large offset costs no digits.
     """
     width = len(origin)
-    gather = _gatherer(sample)
+    gather = _Gatherer(sample, is_in_order=layout.rows is None)
     runs = layout.runs(max(_BLOCK_CELLS // width, 4 * width))
     means, blocks = np.empty((width, len(layout.sizes))), {}
     # Blocks of different sizes interleave in the data; visit neighbours while they are in cache.
@@ -61,21 +62,31 @@ def centre_in_groups(sample: Sample, layout: Layout, origin: Floats) -> tuple[Bl
     return Blocks([blocks[run.start] for run in runs]), means
 
 
-def _gatherer(sample: Sample) -> Callable[[Indices], Floats]:
-    """Copy rows into a block. `take` is much faster than indexing, but needs flat arrays."""
-    X = sample.X if sample.X.flags.forc else np.ascontiguousarray(sample.X)
-    cells, y = X.ravel(order="K"), np.ascontiguousarray(sample.y)
-    row_step, column_step = (X.shape[1], 1) if X.flags.c_contiguous else (1, len(X))
+class _Gatherer:
+    """Copies rows into a block. `take` is much faster than indexing, but needs flat arrays."""
 
-    def gather(rows: Indices) -> Floats:
-        block = np.empty((X.shape[1] + 1, *rows.shape))
-        y.take(rows, out=block[-1], mode="clip")  # "clip" spares a buffer; no index is out of range
+    def __init__(self, sample: Sample, is_in_order: bool) -> None:
+        X = sample.X if sample.X.flags.forc else np.ascontiguousarray(sample.X)
+        self._X, self._cells, self._y = X, X.ravel(order="K"), np.ascontiguousarray(sample.y)
+        self._steps = (X.shape[1], 1) if X.flags.c_contiguous else (1, len(X))
+        self._n_fetched = 0 if is_in_order else len(X)
+
+    def __call__(self, rows: Indices) -> Floats:
+        self._fetch_up_to(int(rows[-1, -1]))
+        (row_step, column_step), block = self._steps, np.empty((self._X.shape[1] + 1, *rows.shape))
+        self._y.take(rows, out=block[-1], mode="clip")  # no index is clipped; it spares a buffer
         rows = rows * row_step
         for column, variable in enumerate(block[:-1]):
-            cells[column * column_step :].take(rows, out=variable, mode="clip")
+            self._cells[column * column_step :].take(rows, out=variable, mode="clip")
         return block
 
-    return gather
+    def _fetch_up_to(self, row: int) -> None:
+        """Read the next rows in order, which fills the cache faster than scattered reads do."""
+        if row > self._n_fetched:
+            ahead, self._n_fetched = slice(self._n_fetched, row), row
+            X = self._X[ahead]
+            for values in (self._y[ahead], X.ravel() if X.flags.c_contiguous else X.T):
+                values[..., ::_CELLS_PER_CACHE_LINE].sum()
 
 
 def group_means(block: Floats, out: Floats | None = None) -> Floats:

@@ -32,8 +32,8 @@ class Layout:
     @classmethod
     def of(cls, labels: Sequence[NDArray[Any]]) -> Layout:
         """The layout in which rows form a group if they agree in all of the `labels`."""
-        edges = _run_edges(*labels)
-        if _ascending([each[edges[:-1]] for each in labels]):
+        edges = run_edges(*labels)
+        if _ascending([each.take(edges[:-1]) for each in labels]):
             return cls._between(edges, None)
         rows = np.lexsort(labels[::-1]) if len(labels) > 1 else np.argsort(labels[0])
         return cls.along(rows, labels)
@@ -41,7 +41,7 @@ class Layout:
     @classmethod
     def along(cls, rows: Indices, labels: Sequence[NDArray[Any]]) -> Layout:
         """The layout of the given rows, which must already be sorted by label."""
-        return cls._between(_run_edges(*(each[rows] for each in labels)), rows)
+        return cls._between(run_edges(*(each[rows] for each in labels)), rows)
 
     @classmethod
     def _between(cls, edges: Indices, rows: Indices | None) -> Layout:
@@ -53,7 +53,7 @@ class Layout:
     def runs(self, max_rows: int) -> list[slice]:
         """Runs of groups of one size, each of about `max_rows` rows at most."""
         runs = []
-        for first, last in pairwise(_run_edges(self.sizes).tolist()):
+        for first, last in pairwise(run_edges(self.sizes).tolist()):
             step = max(max_rows // int(self.sizes[first]), 1)
             runs += [slice(start, min(start + step, last)) for start in range(first, last, step)]
         return runs
@@ -91,7 +91,7 @@ class Layout:
         return codes
 
 
-def _run_edges(first: NDArray[Any], *others: NDArray[Any]) -> Indices:
+def run_edges(first: NDArray[Any], *others: NDArray[Any]) -> Indices:
     """Where each run of equal values starts, and where the last one ends."""
     changes = np.ones(len(first) + 1, dtype=bool)
     np.not_equal(first[1:], first[:-1], out=changes[1:-1])

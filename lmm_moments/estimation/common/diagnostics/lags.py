@@ -41,7 +41,7 @@ def _sharing_values(sample: Sample) -> list[int]:
     if (count := 8 * isqrt(n_rows)) < n_rows / 10:
         first, second = np.random.default_rng(0).integers(n_rows, size=(2, count))
         X, y = X[first], y[second]
-    y = np.sort(y)
+    X, y = np.sort(X, axis=0), np.sort(y)  # a search for sorted values is several times faster
     return [at for at, x in enumerate(X.T) if (y.take(y.searchsorted(x), mode="clip") == x).any()]
 
 

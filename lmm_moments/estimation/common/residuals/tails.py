@@ -38,7 +38,8 @@ def keep_ends(ends: Floats, values: Floats, count: int, scale: float = 1.0) -> F
         piece = values[start : start + _AT_ONCE]
         if len(ends) == 2 * side:
             piece = piece[(piece < ends[side - 1] / scale) | (piece > ends[side] / scale)]
-        ends = np.sort(np.concatenate([ends, scale * piece]))
+        ends = np.concatenate([ends, np.sort(scale * piece)])
+        ends.sort(kind="stable")  # which merges two sorted runs in linear time
         if len(ends) > 2 * side:
             ends = np.concatenate([ends[:side], ends[-side:]])
     return ends

@@ -4,7 +4,7 @@ from math import isnan, nan, sqrt
 
 import numpy as np
 
-from lmm_moments.elimination import COLLINEAR, eliminate
+from lmm_moments.elimination import COLLINEAR, eliminate, triangular_factor
 from lmm_moments.estimation.common.diagnostics.noisy_group import from_medians, noisiest_group
 from lmm_moments.estimation.common.estimators.support import FEWEST_GROUPS_TO_CHECK
 from lmm_moments.estimation.common.inference.p_values import (
@@ -20,6 +20,7 @@ from lmm_moments.estimation.nested.kernels import check_kernel, kernel_for
 from lmm_moments.estimation.nested.regression.within import LevelRegression, Regression
 from lmm_moments.estimation.nested.residuals.levels import LevelResiduals
 from lmm_moments.estimation.nested.residuals.reduction import Residuals
+from lmm_moments.estimation.nested.residuals.summaries import runs
 from lmm_moments.results.records import Test
 from lmm_moments.samples import Floats
 
@@ -86,24 +87,35 @@ def _slopes(regression: Regression, scores: Floats) -> Test:
     top, *further_in = reversed(regression.between)
     if further_in:
         return UNSUPPORTED
-    means = _shared_directions(regression)
-    degrees, n_groups = means.shape
+    means, within = top.level.deviations, regression.within.whitening
+    directions, with_covariates = _shared_directions(regression)
+    degrees, n_groups = len(directions), len(top.residuals)
     if not degrees or n_groups < max(FEWEST_GROUPS_TO_CHECK, 2 * len(regression.names) + 1):
         return UNSUPPORTED
-    within = regression.within.whitening
-    terms = means * top.residuals
-    terms -= (means @ top.level.deviations[:-1].T @ within) @ (within.T @ scores)
-    return chi_square(terms.sum(axis=1), terms @ terms.T)
+    adjustment = with_covariates @ within @ within.T
+    total, products = np.zeros(degrees), np.zeros((degrees, degrees))
+    for run in runs(top.level.sizes, 0):
+        terms = directions @ means[:-1, run] * top.residuals[run] - adjustment @ scores[:, run]
+        total += terms.sum(axis=1)
+        products += terms @ terms.T
+    return chi_square(total, products)
 
 
-def _shared_directions(regression: Regression) -> Floats:
-    """An orthonormal basis for the group means of what varies both within and between groups."""
+def _shared_directions(regression: Regression) -> tuple[Floats, Floats]:
+    """The combinations of the covariates that vary both within and between groups.
+
+    Their group means are orthonormal. Also give those means' products with the covariates' means.
+    """
+    top, n_groups = regression.top, len(regression.top.residuals)
+    # A few columns with the cross products of all the groups' means stand in for those.
+    means = triangular_factor([top.level.deviations], len(regression.centre)).T
     chosen = np.append(regression.within.independent, True)  # `eliminate` wants a response last
-    means = regression.top.level.deviations[chosen]
-    lengths = np.sqrt(np.einsum("vg,vg->v", means, means))
-    noise = regression.noise[chosen] * sqrt(means.shape[1]) + COLLINEAR * lengths
-    means = regression.top.net(means)
-    return eliminate([means], noise).whitening.T @ means[:-1]
+    lengths = np.hypot.reduce(means[chosen], axis=1)
+    noise = regression.noise[chosen] * sqrt(n_groups) + COLLINEAR * lengths
+    unfitted = np.eye(len(means))[chosen]
+    unfitted[:, :-1] -= means[chosen] @ (means[:-1].T @ top.whitening) @ top.whitening.T
+    directions = eliminate([unfitted @ means], noise).whitening.T @ unfitted[:-1, :-1]
+    return directions, directions @ means[:-1] @ means[:-1].T
 
 
 def _z(estimate: Linearized, n_groups: int) -> float:

@@ -6,6 +6,7 @@ Both standard errors are worked out for normal distributions, at variances near 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import inf, sqrt
 
 import numpy as np
@@ -13,9 +14,9 @@ import numpy as np
 from lmm_moments.estimation.common.estimators.base import ComponentFit
 from lmm_moments.estimation.common.options import Options
 from lmm_moments.estimation.nested.design import Level
+from lmm_moments.estimation.nested.estimators.level import hermite_variance
 from lmm_moments.estimation.nested.residuals.reduction import Residuals
 from lmm_moments.generated import Method
-from lmm_moments.generated.normality import effect_null_variance_2
 from lmm_moments.results.notes import Note, warning
 from lmm_moments.samples import Floats
 
@@ -31,7 +32,7 @@ class _Means:
     """Each group's mean, with its children weighted by their inverse variances."""
     noise: Floats
     """Their variances, apart from the groups' own effects."""
-    child_noise: Floats
+    child_noise: Floats | float
     """The mean variance of a child's plain mean."""
 
 
@@ -46,7 +47,7 @@ def on_efficiency(
         return
     variance = error.variance.value
     noise = variance / levels[0].sizes
-    means = _Means(residuals.levels[0].summaries.mean, noise, np.broadcast_to(variance, len(noise)))
+    means = _Means(residuals.levels[0].summaries.mean, noise, variance)
     gains = {}
     for level, fit in zip(levels, effects, strict=True):
         variance, information = _scored(level, means, start=np.fmax(fit.variance.value, 0))
@@ -68,13 +69,13 @@ def _scored(level: Level, means: _Means, start: float) -> tuple[float, float]:
     variance, information = start, 0.0
     for _ in range(_ROUNDS):
         weights = 1 / (variance + means.noise)
-        totals = level.by_parent(weights)
-        centres = level.by_parent(weights * means.values) / totals
-        residuals = weights * (means.values - level.from_parents(centres))
-        leverage = weights / level.from_parents(totals)
-        absorbed = level.by_parent(weights * leverage)
-        information = float((weights * weights) @ (1 - 2 * leverage) + absorbed @ absorbed) / 2
-        score = float(residuals @ residuals - weights.sum() + absorbed.sum()) / 2
+        totals, squares = level.by_parent(weights), level.products_by_parent(weights, weights)
+        cubes = level.products_by_parent(weights * weights, weights)
+        centres = level.products_by_parent(weights, means.values) / totals
+        residuals = (means.values - level.from_parents(centres)) * weights
+        absorbed = squares / totals
+        information = float(np.sum(squares - 2 * cubes / totals + absorbed**2)) / 2
+        score = float(residuals @ residuals - np.sum(totals - absorbed)) / 2
         step = max(score / information, -variance)
         if abs(step) < 0.02 * (variance + means.noise[-1]):
             break
@@ -89,10 +90,8 @@ def _plain_variance(level: Level, means: _Means, variance: float) -> float:
     degrees = level.count(2) - n_parents
     if not degrees:
         return inf
-    noise = {2: means.child_noise[first:]}
-    return float(
-        np.mean(effect_null_variance_2(level.sizes[first:], noise, {2: variance})) / degrees
-    )
+    total = level.total(partial(hermite_variance, 2), 2, means.child_noise, variance)
+    return total / level.count(2) / degrees
 
 
 def _of_parents(level: Level, means: _Means, variance: float) -> _Means:

@@ -94,7 +94,8 @@ class AmongSiblings(Nested):
         siblings, noise = self.residuals.siblings(order), self.inner.noise_for_parents(order)
 
         def of_power(r: int, members: Members) -> Floats:
-            return hermite_variance(r, members.summaries.size, members.where, noise, variance)
+            own_noise = noise[members.where] if isinstance(noise, np.ndarray) else noise
+            return hermite_variance(r, members.summaries.size, own_noise, variance)
 
         of_means = np.zeros(len(self.level.sizes))
         for members in siblings.members(order):

@@ -1,6 +1,7 @@
 """The paper's estimators: a kernel's average over the groups that are large enough."""
 
-from typing import Any, ClassVar
+from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,7 +21,6 @@ from lmm_moments.estimation.nested.residuals.reduction import Residuals
 from lmm_moments.estimation.nested.residuals.summaries import rescaled
 from lmm_moments.generated import MAX_ORDER
 from lmm_moments.generated import normality as generated
-from lmm_moments.generated.units import Unit
 
 
 class Average(Nested):
@@ -65,8 +65,7 @@ class ErrorAverage(Average):
         level, min_size = self.level, self.min_size(order)
         if min_size not in self._supports:
             count, independent = level.count(min_size), level.n_independent(min_size)
-            rows = int(level.sizes[level.first_of_size(min_size) :].sum())
-            all_rows = int(level.sizes.sum())
+            rows, all_rows = (int(level.total(lambda size: size, x)) for x in (min_size, 1))
             self._supports[min_size] = Support(count, independent, count, rows, all_rows)
         return self._supports[min_size]
 
@@ -80,10 +79,7 @@ class ErrorAverage(Average):
 
     def _null_variance(self, order: int, variance: float) -> float:
         of_kernel = getattr(generated, f"error_null_variance_{order}")
-        return sum(
-            _total(groups.size**2 * of_kernel(groups.size, {2: variance}, {}), groups)
-            for _, groups in self.residuals.centred_runs(order)
-        )
+        return self.level.total(lambda size: size**2 * of_kernel(size, {2: variance}, {}), order)
 
 
 class EffectAverage(Average):
@@ -101,12 +97,4 @@ class EffectAverage(Average):
 
     def _null_variance(self, order: int, variance: float) -> float:
         noise = self.inner.noise_for_parents(order)
-        return sum(
-            _total(hermite_variance(order, groups.size, run, noise, variance), groups)
-            for run, groups in self.residuals.centred_runs(order)
-        )
-
-
-def _total(values: Any, groups: Unit) -> float:
-    """Sum the values over the groups. Groups of equal size may share one scalar value."""
-    return float(np.mean(values)) * len(groups.mean)
+        return self.level.total(partial(hermite_variance, order), order, noise, variance)

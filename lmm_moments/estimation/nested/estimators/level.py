@@ -13,7 +13,7 @@ from lmm_moments.estimation.common.residuals.tails import Tails
 from lmm_moments.estimation.nested.residuals.levels import LevelResiduals
 from lmm_moments.generated import normality as generated
 from lmm_moments.results.records import NORMAL_KURTOSIS
-from lmm_moments.samples import Floats, Indices
+from lmm_moments.samples import Floats
 
 MIN_OUTERMOST, MIN_INNER = 5, 12
 """The fewest values for a test of normality: of the outermost effect, and of other components."""
@@ -82,12 +82,9 @@ class Nested(Scored):
         return self.level.by_parent(of_means) / self.level.above.sizes
 
 
-def hermite_variance(
-    order: int, sizes: Any, where: slice | Indices, noise: Floats | float, variance: float
-) -> Any:
+def hermite_variance(order: int, sizes: Floats, noise: Any, variance: Any) -> Floats:
     """The null variance of the statistic whose mean, given the effect, is a Hermite polynomial."""
-    own_noise = noise[where] if isinstance(noise, np.ndarray) else noise
-    return getattr(generated, f"effect_null_variance_{order}")(sizes, {2: own_noise}, {2: variance})
+    return getattr(generated, f"effect_null_variance_{order}")(sizes, {2: noise}, {2: variance})
 
 
 def rounding_between(order: int, pairs: Iterable[list[Floats]], count: int) -> float:

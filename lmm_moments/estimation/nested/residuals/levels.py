@@ -88,14 +88,12 @@ class LevelResiduals:
         for piece in pieces:
             weight = (piece.sizes if by_size else 1) / total_weight
             weights.append((piece.run, weight))
-            terms[piece.run] = piece.values
-            mean += float((piece.values * weight).sum())
+            mean += float(np.multiply(piece.values, weight, out=terms[piece.run]).sum())
             if piece.derivatives is not None:
                 depends_on_the_fit = True
                 np.multiply(piece.derivatives, weight, out=derivatives[piece.run])
         for run, weight in weights:
-            terms[run] -= mean
-            terms[run] *= weight
+            terms[run] -= mean * weight
         if not depends_on_the_fit:
             return Linearized(mean, self.level.by_outermost(terms))
         return Linearized(mean, self.net_of_fitting(terms, derivatives[first:], first))
@@ -106,12 +104,15 @@ class LevelResiduals:
         `derivatives` are the sum's, in the mean residuals of the groups from `first` on. The fit
         moves the deviations from those means too, but a kernel is symmetric in the children and
         the centred covariates sum to zero, so that part is of second order.
+
+        To spare a copy, this overwrites `terms`.
         """
-        mean_derivative = derivatives.mean()
-        net = terms.copy()
-        net[first:] -= mean_derivative * self.centred_means(first)
-        influence = self.level.by_outermost(net)
-        gradient = self._offsets[:-1, first:] @ (derivatives - mean_derivative)
+        mean_derivative, gradient = derivatives.mean(), np.zeros(len(self._on_beta))
+        for run in runs(self.level.sizes, first):
+            own = slice(run.start - first, run.stop - first)
+            terms[run] -= mean_derivative * self.centred_means(first)[own]
+            gradient += self._offsets[:-1, run] @ (derivatives[own] - mean_derivative)
+        influence = self.level.by_outermost(terms)
         influence -= self.through_beta(gradient)
         return influence
 

@@ -1,6 +1,7 @@
 """Reduce the rows to what the kernels need: a summary of each group, at every level."""
 
 from dataclasses import dataclass
+from itertools import groupby
 from math import log2
 
 import numpy as np
@@ -50,6 +51,7 @@ def reduce_rows(rows: Blocks, regression: Regression, order: int) -> Residuals:
             ends = keep_ends(ends, deviations.ravel(), regression.n_rows, size / (size - 1))
             error_ends[min(size, MAX_ORDER)] = ends
             kept.append(thinner.some_of(deviations))
+    kept = [np.hstack(list(alike)) for _, alike in groupby(kept, len)]
     table = np.concatenate(tables[::-1], axis=1)
     del tables
     scores = np.concatenate(products[::-1], axis=1)
