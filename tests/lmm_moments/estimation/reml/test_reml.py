@@ -12,6 +12,7 @@ from matplotlib import pyplot
 from scipy import stats
 
 from lmm_moments import InputError, fit, fit_arrays
+from lmm_moments.estimation.common.inference import tilting
 from lmm_moments.estimation.common.inference.tilting import tilted_pool
 from lmm_moments.estimation.reml.design.mixed import design_of
 from lmm_moments.estimation.reml.estimators import means
@@ -154,6 +155,15 @@ def test_a_slope_that_no_group_can_show_is_noted():
 def test_tilting_reaches_the_moments():
     pool = tilted_pool(np.random.default_rng(0).gamma(8, 0.4, size=2000), 1.0, 1.8)
     assert [stats.skew(pool), stats.kurtosis(pool)] == pytest.approx([1.0, 1.8], abs=0.05)
+
+
+@pytest.mark.parametrize("outlier", [0, 300])
+def test_a_large_pool_is_the_same_whether_or_not_its_values_are_binned(outlier, monkeypatch):
+    values = np.append(np.random.default_rng(0).gamma(8, size=50_000), 8 + outlier)
+    values /= values.std()
+    binned = tilted_pool(values, 1.0, 2.5)
+    monkeypatch.setattr(tilting, "_POOL", len(values))
+    assert np.abs(binned - tilted_pool(values, 1.0, 2.5)).mean() < 1e-3
 
 
 def test_names_and_pairs():
