@@ -219,11 +219,16 @@ def _bounded(step: Floats, roots: Roots, moves: list[_Move]) -> Floats:
     return step / max(np.max(np.abs(step) / (4 * longest + 0.5)), 1)
 
 
+def _rounding_in_criterion(point: Point) -> float:
+    """A bound on the criterion's rounding: that of the sum of squares, and of the determinants."""
+    longest = max(float(np.linalg.norm(root, 2)) for root in point.roots.values())
+    of_squares = 1e-14 * point.design.n_observations * (1 + longest**2)
+    return of_squares + min(100 * sum(map(point.relative_rounding, point.roots)), 1e-6)
+
+
 def _line_search(point: Point, stepped: Callable[[Floats], Roots], step: Floats) -> Point | None:
     """Shorten the step until the criterion is no worse than at `point`; None if that fails."""
-    longest = max(np.linalg.norm(root, 2) for root in point.roots.values())
-    # Rounding in the criterion grows with the rows, and with the square of the effects' size.
-    rounding = 1e-14 * point.design.n_observations * (1 + longest**2)
+    rounding = _rounding_in_criterion(point)
     for _ in range(12):
         try:
             trial = Point(point.design, stepped(step))
