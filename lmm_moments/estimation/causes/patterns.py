@@ -7,7 +7,8 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from lmm_moments.estimation.reml.design.groups import Groups, Sparse
+from lmm_moments.estimation.reml.design.groups import Groups
+from lmm_moments.estimation.reml.design.sparse_forms import Sparse
 from lmm_moments.estimation.reml.residuals.weighted import Weighted
 from lmm_moments.samples import Floats, Indices
 

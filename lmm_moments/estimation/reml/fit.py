@@ -61,7 +61,7 @@ def find_variances(sample: Sample) -> Variances:
         optimum = maximize(shorter, progress.counter("Finding the variances: round"))
         progress.say("Weighting the residuals")
         optimum = optimum.carried_to(design)
-        return Variances(optimum, Weighted(optimum.point))
+        return Variances(optimum, Weighted.at(optimum.point))
 
 
 def fit_reml(

@@ -15,13 +15,13 @@ from lmm_moments.estimation.reml.design.groups import Groups
 from lmm_moments.estimation.reml.design.mixed import Design
 from lmm_moments.samples import Floats, Indices
 
-FEWEST_ROWS = 10_000
+_FEWEST_ROWS = 10_000
 """With fewer rows, the search's time goes to the overhead of NumPy's calls, and not to the rows."""
 
 
 def condensed(design: Design) -> Design:
     """The condensed design, or the design itself if condensing would not halve its rows."""
-    if design.n_rows < FEWEST_ROWS:
+    if design.n_rows < _FEWEST_ROWS:
         return design
     cells, fixed = reduce(Groups.cells_with, design.levels), design.fixed
     widths = [term.width for term in design.terms]

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from numpy.typing import NDArray
 
+from lmm_moments.estimation.reml.design.sparse_forms import Sparse, SparseForms
 from lmm_moments.samples import Floats, Indices, codes_of
 
-Sparse = Any
+CELLS_AT_ONCE = 1_000_000
 _LONG_RUN = 5_000
 
 
@@ -24,7 +26,6 @@ class Groups:
     codes: Indices
     """Each row's group, numbered from 0."""
     _within: dict[Groups, bool] = field(default_factory=dict, repr=False)
-    _patterns: dict[int, tuple[Any, Any]] = field(default_factory=dict, repr=False)
     _cells: dict[Groups, Groups] = field(default_factory=dict, repr=False)
 
     @cached_property
@@ -37,12 +38,20 @@ class Groups:
 
     @cached_property
     def are_the_rows(self) -> bool:
-        return bool(np.array_equal(self.codes, np.arange(len(self.codes))))
+        return self.are_in_order and self.count == len(self.codes) and bool(self.sizes.all())
+
+    @cached_property
+    def are_in_order(self) -> bool:
+        """Whether the rows come group by group."""
+        return not (self.codes[1:] < self.codes[:-1]).any()
 
     @cached_property
     def rows(self) -> Indices:
         """The rows, group by group."""
-        return np.argsort(self.codes, kind="stable")
+        if self.are_in_order:
+            return np.arange(len(self.codes))
+        # NumPy sorts narrow integers by radix, in linear time.
+        return np.argsort(self.codes.astype(np.min_scalar_type(self.count)), kind="stable")
 
     @cached_property
     def starts(self) -> Indices:
@@ -51,7 +60,24 @@ class Groups:
 
     @cached_property
     def first_rows(self) -> Indices:
-        return self.rows[self.starts]
+        return self.starts if self.are_in_order else self.rows[self.starts]
+
+    def batches(self, n_rows: int) -> list[Indices]:
+        """The rows in batches of whole groups, with about `n_rows` rows in each."""
+        firsts = np.flatnonzero(np.diff(self.starts // n_rows)) + 1
+        return [np.sort(rows, kind="stable") for rows in np.split(self.rows, self.starts[firsts])]
+
+    def of_equal_size(self, width: int) -> Iterator[tuple[Indices, Indices]]:
+        """Yield some groups of one size at a time, with a matrix of their rows.
+
+        They are few enough that each row can have `width` numbers, or one for each of its group.
+        """
+        for size in np.unique(self.sizes[self.sizes > 0]).tolist():
+            alike = np.flatnonzero(self.sizes == size)
+            step = max(CELLS_AT_ONCE // (size * max(width, size)), 1)
+            for start in range(0, len(alike), step):
+                members = alike[start : start + step]
+                yield members, self.rows[self.starts[members, None] + np.arange(size)]
 
     def total(self, values: Floats) -> Floats:
         """Each group's sum of a vector, or of a matrix's rows."""
@@ -62,7 +88,18 @@ class Groups:
             return np.concatenate(totals).reshape(-1, *values.shape[1:])
         return self._members @ values
 
-    def to_rows(self, values: Floats) -> Floats:
+    def total_of_products(self, first: Floats, second: Floats) -> Floats:
+        """`total(first * second)` for two matrices, one of which may have a single column."""
+        if first.shape == second.shape or self.are_the_rows:
+            return self.total(first * second)
+        single, other = (first, second) if first.shape[1] == 1 else (second, first)
+        return self.summing(single) @ other
+
+    def summing(self, columns: Floats) -> Sparse:
+        """A sparse matrix that gives each group's `columns' values`, column by column."""
+        return self._forms.summing(columns)
+
+    def to_rows(self, values: NDArray[Any]) -> NDArray[Any]:
         """Give each row its group's value."""
         return values.take(self.codes, axis=0)
 
@@ -73,24 +110,18 @@ class Groups:
 
     def by_group(self, columns: Floats) -> Sparse:
         """A sparse matrix that gives each group its own copy of the columns."""
-        n_rows, width = columns.shape
-        if width not in self._patterns:
-            kind = np.int32 if max(n_rows, self.count) * width < 2**31 else np.intp
-            places = (self.codes[:, None] * width + np.arange(width)).astype(kind)
-            self._patterns[width] = places.ravel(), np.arange(n_rows + 1, dtype=kind) * kind(width)
-        return sparse.csr_array(
-            (columns.ravel(), *self._patterns[width]), (n_rows, self.count * width)
-        )
+        return self._forms.by_group(columns)
 
     def lie_within(self, other: Groups) -> bool:
+        if other is self or self.are_the_rows:
+            return True
         if other not in self._within:
-            holders = other.codes[self.first_rows]
-            self._within[other] = bool(np.array_equal(holders[self.codes], other.codes))
+            self._within[other] = np.array_equal(self.to_rows(self.holders(other)), other.codes)
         return self._within[other]
 
     def holders(self, outer: Groups) -> Indices:
         """For each group, the one of `outer` that it lies within."""
-        return outer.codes[self.first_rows]
+        return outer.codes if self.are_the_rows else outer.codes.take(self.first_rows)
 
     def gather(self, values: Floats, outer: Groups) -> Floats:
         """From a row of values for each of these groups, their sums in each group of `outer`."""
@@ -116,7 +147,7 @@ class Groups:
     def _runs(self) -> list[tuple[slice, int]]:
         """The slice of rows for each group size; empty unless the rows form a few long runs."""
         firsts = np.flatnonzero(np.diff(self.sizes, prepend=0))
-        if len(firsts) * _LONG_RUN > len(self.codes) or (np.diff(self.codes) < 0).any():
+        if len(firsts) * _LONG_RUN > len(self.codes) or not self.are_in_order:
             return []
         edges = pairwise([*self.starts[firsts].tolist(), len(self.codes)])
         return [
@@ -125,5 +156,8 @@ class Groups:
 
     @cached_property
     def _members(self) -> Sparse:
-        parts = np.ones(len(self.codes)), self.rows, np.append(self.starts, len(self.codes))
-        return sparse.csr_array(parts, shape=(self.count, len(self.codes)))
+        return self.summing(np.ones((len(self.codes), 1)))
+
+    @cached_property
+    def _forms(self) -> SparseForms:
+        return SparseForms(self.codes, self.count, self.starts if self.are_in_order else None)

@@ -4,15 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import frexp, sqrt
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from lmm_moments.elimination import ROUNDING, Elimination, eliminate
 from lmm_moments.errors import InputError, listed
 from lmm_moments.estimation.reml.design.canonical import canonical
-from lmm_moments.estimation.reml.design.groups import Groups, Sparse
+from lmm_moments.estimation.reml.design.groups import Groups
+from lmm_moments.estimation.reml.design.sparse_forms import Sparse
 from lmm_moments.samples import Floats, Indices, RandomTerm, Sample, codes_of
+
+FEWEST_CLUSTERS = 20
+"""The groups that a level needs before every cluster-robust standard error sums over them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +46,7 @@ class Term:
 
     @cached_property
     def _by_column(self) -> Sparse:
-        order = np.arange(self.matrix.shape[1]).reshape(-1, self.width).T.ravel()
-        return self.matrix.T.tocsr()[order]
+        return self.groups.summing(self.columns)
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,12 @@ class Design:
         return max(nests, key=lambda nest: sum(map(self.n_coefficients, nest)))
 
     @property
+    def units(self) -> Groups:
+        """The rows, or the innermost groups if no standard error needs the rows kept apart."""
+        innermost = self.nest[0]
+        return self.rows if self.crossed or innermost.count < FEWEST_CLUSTERS else innermost
+
+    @property
     def innermost(self) -> list[Groups]:
         """The levels that hold no other."""
         levels = self.levels
@@ -134,6 +143,11 @@ class Design:
         fixed = replace(self.fixed, basis=basis, response=response)
         order, root_weights = self.order.take(rows), self.root_weights.take(rows)
         return type(self)(fixed, tuple(terms), order, root_weights, len(rows))
+
+    def counterparts(self, part: Self) -> dict[Any, Any]:
+        """Map each level and term to the same one in a design that was made from this one."""
+        ours, theirs = ([*each.levels, each.rows, *each.terms] for each in (self, part))
+        return dict(zip(ours, theirs, strict=True))
 
 
 def outward_from(inner: Sequence[Groups], levels: Sequence[Groups]) -> list[Groups]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmm_moments.elimination import COLLINEAR
+from lmm_moments.elimination import COLLINEAR, triangular_factor
 from lmm_moments.estimation.common.design.layout import Layout
 from lmm_moments.estimation.common.design.thinning import BlockThinner
 from lmm_moments.estimation.common.diagnostics.noisy_group import (
@@ -139,7 +139,7 @@ def _deviations(weighted: Weighted, groups: Groups) -> Iterator[Floats]:
 
 def _size(weighted: Weighted, groups: Groups) -> Test:
     """Would the log of the group's size, as a covariate, explain the residuals?"""
-    sizes = (np.log(groups.sizes)[groups.codes] * weighted.design.root_weights)[:, None]
+    sizes = (groups.to_rows(np.log(groups.sizes)) * weighted.design.root_weights)[:, None]
     added = _unexplained(weighted, sizes / max(float(np.linalg.norm(sizes)), 1.0))
     if not added.size:
         return UNSUPPORTED
@@ -150,8 +150,10 @@ def _size(weighted: Weighted, groups: Groups) -> Test:
 def _slopes(weighted: Weighted, groups: Groups) -> Test:
     """Mundlak's test as a score test: would the covariates' group means explain the residuals?"""
     basis = weighted.design.fixed.basis
+    if not basis.size:
+        return UNSUPPORTED
     roots = weighted.design.root_weights[:, None]
-    means = roots * (groups.total(roots * basis) / groups.total(roots**2))[groups.codes]
+    means = roots * groups.to_rows(groups.total_of_products(roots, basis) / groups.total(roots**2))
     directions = _unexplained(weighted, means)
     degrees = directions.shape[1]
     if not degrees or groups.count <= 2 * degrees:
@@ -165,7 +167,8 @@ def _unexplained(weighted: Weighted, columns: Floats) -> Floats:
 
     Its products with the weighted residuals are uncorrelated and have variance 1.
     """
-    vectors, lengths, _ = np.linalg.svd(weighted.design.fixed.net(columns), full_matrices=False)
-    added = vectors[:, lengths > COLLINEAR]
+    left = weighted.design.fixed.net(columns)
+    _, lengths, axes = np.linalg.svd(triangular_factor([left.T], left.shape[1]), False)
+    added = left @ (axes[lengths > COLLINEAR].T / lengths[lengths > COLLINEAR])
     root = np.linalg.cholesky(added.T @ weighted.weights.apply(added))
     return added @ np.linalg.inv(root).T

@@ -10,6 +10,7 @@ from lmm_moments.estimation.reml.design.groups import Groups
 from lmm_moments.estimation.reml.design.mixed import Term
 from lmm_moments.estimation.reml.estimators.families import families_of
 from lmm_moments.estimation.reml.estimators.means import means
+from lmm_moments.estimation.reml.estimators.powers import Powers
 from lmm_moments.estimation.reml.estimators.statistics import Statistics
 from lmm_moments.estimation.reml.estimators.system import Contrast, System, affordable, cumulant_of
 from lmm_moments.estimation.reml.residuals.weighted import Weighted
@@ -23,7 +24,7 @@ Place = tuple[Term | None, int]
 class Cumulants:
     """The estimated cumulants of all the components, in units of the error's sd.
 
-    An influence vector holds the values of each level's groups, then those of the rows, and last
+    An influence vector holds the values of each level's groups, then any of the rows, and last
     the loadings of each order under normal distributions. `places` says where each of those lies.
     """
 
@@ -40,12 +41,16 @@ class Cumulants:
             )
             for order, kinds, matrix in zip(TENSORS, families, matrices, strict=True)
         }
-        self._statistics = Statistics(weighted, weighted.residuals[:, None])
-        lengths: dict[Groups | int, int] = {x: x.count for x in (*design.levels, design.rows)}
+        self._diagonal = Powers(weighted.diagonal[:, None])
+        self._statistics = self.statistics_of(weighted.residuals[:, None])
+        lengths: dict[Groups | int, int] = {x: x.count for x in (*design.levels, design.units)}
         lengths |= {order: len(system.means) for order, system in self.systems.items()}
         ends = dict(zip(lengths, accumulate(lengths.values()), strict=True))
         self.places = {key: slice(ends[key] - length, ends[key]) for key, length in lengths.items()}
         self._length = sum(lengths.values())
+
+    def statistics_of(self, residuals: Floats) -> Statistics:
+        return Statistics(self.weighted, residuals, self._diagonal)
 
     def variance(self, component: Place) -> float:
         term, column = component
@@ -54,11 +59,10 @@ class Cumulants:
     def estimates(self, order: int, contrasts: Sequence[Contrast]) -> list[Linearized]:
         """Estimate each contrast at this order; NaN for one that the design does not identify."""
         system = self.systems[order]
+        influences = system.influences(self._statistics, contrasts)
         totals = system.totals(self._statistics)[:, 0]
         found = []
-        for contrast, parts in zip(
-            contrasts, system.influences(self._statistics, contrasts), strict=True
-        ):
+        for contrast, parts in zip(contrasts, influences, strict=True):
             if not system.can_estimate(contrast):
                 found.append(Linearized.missing(self._length))
                 continue

@@ -52,7 +52,11 @@ class Family:
 
 
 def families_of(weighted: Weighted, order: int) -> Iterator[Family]:
-    """The effects', the error's, and then the guards; of each kind, the coarsest first."""
+    """The effects', the error's, and then the guards; of each kind, the coarsest first.
+
+    The guards over pairs of rows come finest first. Few of an outer group's pairs share an inner
+    group, so a sample of them would say little about the inner guard.
+    """
     design, no_direction = weighted.design, np.empty((1, 0))
     for tensor in TENSORS[order]:
         if tensor.z:
@@ -62,8 +66,14 @@ def families_of(weighted: Weighted, order: int) -> Iterator[Family]:
         elif len(tensor.rows) == 1:
             yield Family(tensor, design.rows, None, no_direction)
         else:
-            for level in sorted(design.levels, key=lambda level: level.count):
+            for level in sorted(design.levels, key=lambda level: -level.count):
                 yield Family(tensor, level, None, no_direction)
+
+
+def combined(weights: Floats, arrays: Floats) -> Floats:
+    """Linear combinations of a stack of arrays, with one vector of weights or a row for each."""
+    flat = weights @ arrays.reshape(len(arrays), -1)
+    return flat.reshape(*weights.shape[:-1], *arrays.shape[1:])
 
 
 def _whitening(weighted: Weighted, term: Term) -> Floats:

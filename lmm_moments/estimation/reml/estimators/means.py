@@ -7,20 +7,25 @@ Targets in the source's own group contribute most, those in the rest of the next
 and the rest of the sample little. So the targets are split into these *strata*, and each is summed
 by itself. One *pass* over the rows handles one source in every group of a level at once. A level
 gets a limited number of passes. If it has more sources than that, they are sampled.
+
+Every stratum but the last lies within one outermost group. So in a large nest those strata are
+summed in batches of such groups, each small enough for the processor's cache.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
 from lmm_moments.estimation.reml.design.groups import Groups
-from lmm_moments.estimation.reml.design.mixed import Design, Term, outward_from
+from lmm_moments.estimation.reml.design.mixed import Design, outward_from
 from lmm_moments.estimation.reml.estimators.families import Family
-from lmm_moments.estimation.reml.estimators.powers import Powers
-from lmm_moments.estimation.reml.estimators.summands import Summands, choose_groups, choose_pairs
+from lmm_moments.estimation.reml.estimators.passes import Passes, Stratum
+from lmm_moments.estimation.reml.estimators.summands import choose_groups, choose_pairs
 from lmm_moments.estimation.reml.residuals.weighted import Weighted
 from lmm_moments.estimation.reml.threads import in_threads
 from lmm_moments.samples import Floats, Indices
@@ -45,236 +50,132 @@ With n outermost groups in a nest, such pairs contribute only about `J / n^2`.
 _SLIGHT_IF_CROSSED = 500
 """In a crossed design, such pairs are sampled lightly if every level has this many groups."""
 
-_VERY_MANY_GROUPS, _FEWEST_PASSES = 20_000, 3
-"""With so many groups, this few pairs of rows in each are enough: they serve only a guard."""
+_VERY_MANY_GROUPS, _AMPLE_SIZE = 20_000, 8
+"""If the only level has so many groups, of this mean size, one pair of rows in each is enough.
+
+In smaller groups, or in a nest, the pairs differ too much from each other.
+"""
 
 _EXACT_CELLS = 1_000_000
 """Even in a small sample, pairs of rows are sampled if the pairs times the rows exceed this."""
 
-_CELLS_AT_ONCE = 40_000
+_BATCH_ROWS = 40_000
+
+_FEW_CELLS, _MANY_CELLS = 40_000, 500_000
+"""Rows times passes: so few fit a core's own cache, and so many fit the cache that cores share."""
 
 
 @dataclass(frozen=True)
-class _Stratum:
-    """The targets in the source's group of a level, less those in its group of `hole`."""
+class _Sampling:
+    """Sources that use the same sampled summands: groups of `inner`, or pairs of rows in them."""
 
-    source: Family
-    target: Family
-    hole: Groups | None
-
-
-@dataclass(frozen=True)
-class _Kind:
-    """What a source is a sum over. Sources of the same kind use the same sampled summands."""
-
+    level: Groups
     inner: Groups
     is_over_pairs: bool
 
 
-Blocks = dict[tuple[Family, Family], Floats]
+Plan = Mapping[_Sampling, Sequence[Stratum]]
+Sums = list[tuple[Stratum, Floats]]
 
 
 def means(
-    weighted: Weighted, orders: Sequence[Sequence[Family]], on_level: Callable[[], None]
+    weighted: Weighted, orders: Sequence[Sequence[Family]], on_step: Callable[[], None]
 ) -> list[Floats]:
     """J for each list of families."""
-    blocks: Blocks = defaultdict(lambda: np.zeros(()))
-    n_rows = weighted.design.n_rows
-    for (level, kind), strata in _strata(weighted, orders).items():
-        on_level()
-        most = _sampled_passes(weighted.design, level, kind)
-        if n_rows <= EXACT_UP_TO:
-            most = max(_EXACT_CELLS // n_rows, n_rows)
-        summands = (choose_pairs if kind.is_over_pairs else choose_groups)(kind.inner, level, most)
-        step = max(_CELLS_AT_ONCE // n_rows, 4 if weighted.design.crossed else 1)
-        pieces = (summands.passes(slice(at, at + step)) for at in range(0, summands.n_passes, step))
-        for found in in_threads(partial(_blocks, weighted, level, strata), pieces):
-            for key, block in found:
-                blocks[key] = blocks[key] + block
-    return [_assembled(families, blocks) for families in orders]
+    design, plan = weighted.design, _plan(weighted.design, orders)
+    sums: Sums = []
+    if not design.crossed and design.n_rows > 2 * _BATCH_ROWS:
+        within = {key: plan.pop(key) for key in list(plan) if key.level is not design.whole}
+        on_step()
+        batches = design.nest[-1].batches(_BATCH_ROWS)
+        sums += chain(*in_threads(partial(_sums_in_batch, weighted, within), batches))
+    for sampling, strata in plan.items():
+        on_step()
+        blocks = _blocks(weighted, sampling, strata, _most_passes(design, sampling))
+        sums += zip(strata, blocks, strict=True)
+    return [_assembled(families, sums) for families in orders]
 
 
-def _blocks(
-    weighted: Weighted, level: Groups, strata: list[_Stratum], summands: Summands
-) -> list[tuple[tuple[Family, Family], Floats]]:
-    return list(_Passes(weighted, level, summands).blocks(strata))
+def _plan(design: Design, orders: Sequence[Sequence[Family]]) -> dict[_Sampling, list[Stratum]]:
+    """List the strata by how their sources are sampled.
+
+    Of two families, the earlier is the source, since its summands are fewer or more alike.
+    """
+    levels = [design.rows, *design.levels]
+    if design.crossed or design.nest[-1].count < _NO_OUTER_STRATUM:
+        levels.append(design.whole)
+    plan = defaultdict(list)
+    for families in orders:
+        for at, source in enumerate(families):
+            inner = source.groups if source.is_effect or source.is_over_pairs else design.rows
+            for target in families[at:]:
+                hole = None
+                for level in outward_from([source.groups, target.groups], levels):
+                    sampling = _Sampling(level, inner, source.is_over_pairs)
+                    plan[sampling].append(Stratum(source, target, hole))
+                    hole = level
+    return plan
 
 
-def _sampled_passes(design: Design, level: Groups, kind: _Kind) -> int:
-    if kind.is_over_pairs and level.count >= _VERY_MANY_GROUPS:
-        return _FEWEST_PASSES
+def _most_passes(design: Design, sampling: _Sampling) -> int:
+    level = sampling.level
+    if design.n_rows <= EXACT_UP_TO:
+        return max(_EXACT_CELLS // design.n_rows, design.n_rows)
+    are_ample = _VERY_MANY_GROUPS <= level.count <= design.n_rows / _AMPLE_SIZE
+    if sampling.is_over_pairs and design.levels == [level] and are_ample:
+        return 1
     enough = _SLIGHT_IF_CROSSED if design.crossed else _SLIGHT_OUTER_STRATUM
-    is_slight = kind.is_over_pairs or min(x.count for x in design.levels) >= enough
+    is_slight = sampling.is_over_pairs or min(x.count for x in design.levels) >= enough
     if level is design.whole and is_slight:
         return _FEW_PASSES
     return max(_FEW_PASSES, _MANY_SOURCES // level.count)
 
 
-def _strata(
-    weighted: Weighted, orders: Sequence[Sequence[Family]]
-) -> dict[tuple[Groups, _Kind], list[_Stratum]]:
-    """List the strata by level and kind of source.
+def _blocks(
+    weighted: Weighted, sampling: _Sampling, strata: Sequence[Stratum], most_passes: int
+) -> list[Floats]:
+    """What each stratum adds to J, over all the passes."""
+    choose = choose_pairs if sampling.is_over_pairs else choose_groups
+    summands = choose(sampling.inner, sampling.level, most_passes)
+    step = _passes_at_once(weighted.design)
 
-    Of two families, the earlier is the source, since its summands are fewer or more alike.
-    """
-    design = weighted.design
-    levels = [design.rows, *design.levels]
-    if design.crossed or design.nest[-1].count < _NO_OUTER_STRATUM:
-        levels.append(design.whole)
-    found = defaultdict(list)
-    for families in orders:
-        for at, source in enumerate(families):
-            by_group = source.is_effect or source.is_over_pairs
-            kind = _Kind(source.groups if by_group else design.rows, source.is_over_pairs)
-            for target in families[at:]:
-                hole = None
-                for level in outward_from([source.groups, target.groups], levels):
-                    found[level, kind].append(_Stratum(source, target, hole))
-                    hole = level
-    return found
+    def some_passes(first: int) -> list[Floats]:
+        chosen = summands.passes(slice(first, first + step))
+        return Passes(weighted, sampling.level, chosen).blocks(strata)
+
+    found = in_threads(some_passes, range(0, summands.n_passes, step))
+    return [np.sum([each[at] for each in found], axis=0) for at in range(len(strata))]
 
 
-def _assembled(families: Sequence[Family], blocks: Blocks) -> Floats:
-    def block(first: Family, second: Family) -> Floats:
-        shape = len(first.directions), len(second.directions)
-        return np.broadcast_to(blocks[first, second], shape) / (2 if first is second else 1)
+def _passes_at_once(design: Design) -> int:
+    """Passes that run together share some of their work, but each needs room in the cache."""
+    fewest = 4 if design.crossed else 1
+    return max(_FEW_CELLS // design.n_rows, min(_MANY_CELLS // design.n_rows, _FEW_PASSES), fewest)
 
-    upper = np.block([[block(first, second) for second in families] for first in families])
+
+def _sums_in_batch(weighted: Weighted, plan: Plan, rows: Indices) -> Sums:
+    """Carry out the plan on some outermost groups, which have levels and terms of their own."""
+    design, batch = weighted.design, weighted.on_rows(rows)
+    own: dict[Any, Any] = {None: None, **design.counterparts(batch.design)}
+    for family in {x for strata in plan.values() for y in strata for x in (y.source, y.target)}:
+        own[family] = replace(family, groups=own[family.groups], term=own[family.term])
+    sums: Sums = []
+    for sampling, strata in plan.items():
+        own_sampling = replace(sampling, level=own[sampling.level], inner=own[sampling.inner])
+        own_strata = [Stratum(own[x.source], own[x.target], own[x.hole]) for x in strata]
+        blocks = _blocks(batch, own_sampling, own_strata, _most_passes(design, sampling))
+        sums += zip(strata, blocks, strict=True)
+    return sums
+
+
+def _assembled(families: Sequence[Family], sums: Sums) -> Floats:
+    blocks = {
+        (first, second): np.zeros((len(first.directions), len(second.directions)))
+        for first in families
+        for second in families
+    }
+    for stratum, block in sums:
+        if (key := (stratum.source, stratum.target)) in blocks:
+            blocks[key] += block / (2 if stratum.source is stratum.target else 1)
+    upper = np.block([[blocks[first, second] for second in families] for first in families])
     return upper + upper.T
-
-
-class _Passes:
-    """A few passes of one level. Each array has a column for each pass."""
-
-    def __init__(self, weighted: Weighted, level: Groups, summands: Summands) -> None:
-        self._weighted, self._level, self._summands = weighted, level, summands
-        self._own_columns: dict[Term, Floats] = {}
-        self._rows: dict[str, _Vector] = {}
-        self._weights: dict[tuple[Groups, Groups | None], Floats] = {}
-
-    def blocks(self, strata: list[_Stratum]) -> Iterator[tuple[tuple[Family, Family], Floats]]:
-        by_source = defaultdict(list)
-        for stratum in strata:
-            by_source[stratum.source].append(stratum)
-        for source, own_strata in by_source.items():
-            by_direction = [
-                [self._paired(stratum, x, y) for stratum in own_strata]
-                for x, y in self._vectors(source)
-            ]
-            for stratum, rows in zip(own_strata, zip(*by_direction, strict=True), strict=True):
-                yield (source, stratum.target), np.array(rows)
-
-    def _vectors(self, source: Family) -> Iterator[tuple["_Vector", "_Vector | None"]]:
-        """P applied to the x and the y of each of the family's tensors."""
-        if source.is_error:
-            yield self._row("x"), None
-        elif not source.term:
-            assert self._summands.partners is not None
-            yield (
-                _Vector("x", self._at_rows(self._summands.partners), self._row("y")),
-                self._row("y"),
-            )
-        else:
-            row = self._row("y") if source.is_guard else None
-            for direction in source.directions:
-                yield _Vector("x", np.tensordot(direction, self._of_term(source.term), 1), row), row
-
-    def _paired(self, stratum: _Stratum, x: "_Vector", y: "_Vector | None") -> Floats:
-        target = stratum.target
-        parts = target.tensor.pairings[stratum.source.tensor.vectors](_Pair(target, x, y))
-        weights = self._stratum_weights(target.groups, stratum.hole)
-        return parts.reshape(len(target.directions), -1) @ weights.ravel()
-
-    def _stratum_weights(self, targets: Groups, hole: Groups | None) -> Floats:
-        """The source's weight for each target group, or 0 for one in its group of `hole`."""
-        if (targets, hole) not in self._weights:
-            holders = targets.holders(self._level)
-            weights = self._summands.weights[holders]
-            if hole:
-                weights *= (
-                    targets.holders(hole)[:, None] != hole.codes[self._summands.rows][holders]
-                )
-            self._weights[targets, hole] = weights
-        return self._weights[targets, hole]
-
-    def _row(self, name: str) -> "_Vector":
-        """`P e_j` for the summand's row, as the source's x or as its y."""
-        if name not in self._rows:
-            known = (each.values for each in self._rows.values())
-            values = next(known, None)
-            self._rows[name] = _Vector(
-                name, self._at_rows(self._summands.rows) if values is None else values
-            )
-        return self._rows[name]
-
-    def _at_rows(self, rows: Indices) -> Floats:
-        """`P e_j`. A group that has no summand left takes any of its rows, with the weight 0."""
-        weighted, level = self._weighted, self._level
-        if level is weighted.design.rows:
-            return weighted.diagonal[:, None]
-        rows = np.where(self._summands.weights > 0, rows, level.first_rows[:, None])
-        if level is not weighted.design.whole:
-            return weighted.blocks[level].columns(rows)
-        indicators = np.zeros((weighted.design.n_rows, rows.shape[1]))
-        indicators[rows, np.arange(rows.shape[1])] = 1
-        return weighted.weights.apply(indicators)
-
-    def _of_term(self, term: Term) -> Floats:
-        """`P z` for each column, in the group that holds the summand. Column by row by pass."""
-        if term.groups is self._level:
-            columns = self._weighted.own_columns[term].T[:, :, None]
-            return np.broadcast_to(columns, (*columns.shape[:2], self._summands.n_passes))
-        if term not in self._own_columns:
-            chosen = term.groups.codes[self._summands.rows][self._level.codes]
-            is_inside = term.groups.codes[:, None] == chosen
-            applied = [self._apply(is_inside * column[:, None]) for column in term.columns.T]
-            self._own_columns[term] = np.array(applied)
-        return self._own_columns[term]
-
-    def _apply(self, values: Floats) -> Floats:
-        """P, within each group of the level."""
-        weighted = self._weighted
-        if self._level is weighted.design.whole:
-            return weighted.weights.apply(values)
-        return weighted.blocks[self._level].apply(values)
-
-
-class _Vector:
-    """The x or the y of a source. The powers of an x include its products with its y."""
-
-    def __init__(self, name: str, values: Floats, y: "_Vector | None" = None) -> None:
-        self.values = values
-        self.powers: Powers = Powers(y.powers if y else None, **{name: values})
-        self._scores: dict[Term, Floats] = {}
-        self._along: dict[Family, Floats] = {}
-
-    def along(self, family: Family) -> Floats:
-        """`z'x`. Direction by group by pass."""
-        term = family.term
-        assert term is not None
-        if term not in self._scores:
-            self._scores[term] = term.project(self.values)
-        if family not in self._along:
-            self._along[family] = np.tensordot(family.directions, self._scores[term], 1)
-        return self._along[family]
-
-
-@dataclass(frozen=True)
-class _Pair:
-    """A source and a target, with the inner products that a generated pairing function reads."""
-
-    target: Family
-    x: _Vector
-    y: _Vector | None
-
-    @property
-    def zx(self) -> Floats:
-        return self.x.along(self.target)
-
-    @property
-    def zy(self) -> Floats:
-        assert self.y is not None
-        return self.y.along(self.target)
-
-    def total(self, **exponents: int) -> Floats:
-        return self.x.powers.total(self.target.groups, **exponents)

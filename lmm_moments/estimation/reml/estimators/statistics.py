@@ -1,12 +1,15 @@
 """Each group's part of each tensor's statistic, for one response or for many at once."""
 
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 
-from lmm_moments.estimation.reml.estimators.families import Family
-from lmm_moments.estimation.reml.estimators.powers import Powers
-from lmm_moments.estimation.reml.residuals.weighted import Weighted
+from lmm_moments.estimation.reml.design.groups import Groups
+from lmm_moments.estimation.reml.design.mixed import Term
+from lmm_moments.estimation.reml.estimators.families import Family, combined
+from lmm_moments.estimation.reml.estimators.powers import Powers, Products
+from lmm_moments.estimation.reml.residuals.weighted import Weighted, quadratic_forms
 from lmm_moments.generated import reml as generated
 from lmm_moments.samples import Floats
 
@@ -14,65 +17,94 @@ from lmm_moments.samples import Floats
 class Statistics:
     """The tensors' statistics for weighted `residuals`, which have a column for each response."""
 
-    def __init__(self, weighted: Weighted, residuals: Floats) -> None:
+    def __init__(self, weighted: Weighted, residuals: Floats, diagonal: Powers) -> None:
+        """`diagonal` is P's. The statistics of all the responses can share its powers."""
         self.weighted, self.residuals = weighted, residuals
-        self.powers = Powers(v=residuals, Pjj=weighted.diagonal[:, None])
-        self._influences: dict[Family, list[Floats]] = {}
+        self._powers = {"v": Powers(residuals), "Pjj": diagonal}
+        self.products = Products(**self._powers)
+        self.scores: dict[Term, Floats] = {x: x.project(residuals) for x in weighted.design.terms}
+        self._with_own_columns: dict[tuple[Term, str, int], Floats] = {}
+        self._totals: dict[Family, Floats] = {}
+        self._influences: dict[Family, Floats] = {}
 
-    def influences(self, family: Family) -> list[Floats]:
-        """The influence values of each of the family's tensors. Several estimates share them."""
+    def summed_by(self, family: Family) -> Groups:
+        """The groups that each have a part of the family's statistics."""
+        return self.weighted.design.units if family.is_error else family.groups
+
+    def totals(self, family: Family) -> Floats:
+        """The family's statistics. Tensor by response."""
+        if family not in self._totals:
+            self._totals[family] = np.array([x.statistic().sum(axis=0) for x in self._of(family)])
+        return self._totals[family]
+
+    def influences(self, family: Family) -> Floats:
+        """Their influence values, which several estimates share. Tensor by group by response."""
         if family not in self._influences:
-            self._influences[family] = [own.influence() for own in self.of(family)]
+            shape = len(family.directions), self.summed_by(family).count, self.residuals.shape[1]
+            influences, totals = np.empty(shape), []
+            for at, own in enumerate(self._of(family)):
+                parts = own.statistic()
+                influences[at] = own.influence(parts)
+                totals.append(parts.sum(axis=0))
+            self._influences[family], self._totals[family] = influences, np.array(totals)
         return self._influences[family]
 
-    def of(self, family: Family) -> Iterator["Own"]:
-        """One for each of the family's tensors."""
-        scores = family.term.project(self.residuals) if family.term else np.empty(0)
-        return (Own(self, family, direction, scores) for direction in family.directions)
+    def with_own_columns(self, term: Term, name: str, exponent: int) -> Floats:
+        """The groups' sums of `P Z` times a power of v or of Pjj. Column by group by response."""
+        if (key := (term, name, exponent)) not in self._with_own_columns:
+            sums = self.weighted.summing_own_columns[term] @ self._powers[name].power(exponent)
+            self._with_own_columns[key] = sums.reshape(term.width, term.groups.count, -1)
+        return self._with_own_columns[key]
+
+    def _of(self, family: Family) -> Iterator["Own"]:
+        return (Own(self, family, direction) for direction in family.directions)
 
 
 class Own:
     """The within-group sums that one tensor's generated statistic reads, a row for each group."""
 
-    def __init__(self, data: Statistics, family: Family, direction: Floats, scores: Floats) -> None:
-        self._data, self._family = data, family
-        self._powers = data.powers
+    def __init__(self, data: Statistics, family: Family, direction: Floats) -> None:
+        self._data, self._family, self._groups = data, family, data.summed_by(family)
+        self._direction = direction
         if term := family.term:
-            self.zv = np.tensordot(direction, scores, 1)
+            self.zv = combined(direction, data.scores[term])
             self.zPz = data.weighted.information(term, direction)[:, None]
-            if family.is_guard:
-                own_column = data.weighted.own_columns[term] @ direction
-                self._powers = Powers(data.powers, Pz=own_column[:, None])
 
-    def total(self, **exponents: int) -> Floats:
-        return self._powers.total(self._family.groups, **exponents)
+    def total(self, Pz: int = 0, **exponents: int) -> Floats:
+        """A sum that involves `P z` is a form in the direction, so it needs no pass over rows."""
+        if not Pz:
+            return self._data.products.total(self._groups, **exponents)
+        term, direction = self._family.term, self._direction
+        assert term is not None
+        if Pz == 2:
+            return quadratic_forms(self._data.weighted.own_squares[term], direction)[:, None]
+        ((name, exponent),) = exponents.items()
+        return combined(direction, self._data.with_own_columns(term, name, exponent))
 
     @property
     def vPv(self) -> Floats:
-        groups, residuals = self._family.groups, self._data.residuals
+        groups, residuals = self._groups, self._data.residuals
         return groups.total(residuals * self._data.weighted.blocks[groups].apply(residuals))
 
     @property
     def PP(self) -> Floats:
-        return self._data.weighted.blocks[self._family.groups].squares[:, None]
+        return self._data.weighted.block_squares[self._groups][:, None]
 
     def statistic(self) -> Floats:
         return self._family.tensor.statistic(self)
 
-    def influence(self) -> Floats:
-        """Each group's part of the statistic, less its share of the whole."""
-        parts = self.statistic()
+    def influence(self, parts: Floats) -> Floats:
+        """Each group's part of the `statistic`, less its share of the whole."""
         if self._family.order == 4:
             parts = parts - self._through_centring()
-        return parts - _shared_out(parts, self._weight())
+        weight = self._weight()
+        return parts - weight * _rate(parts, weight)
 
     def _weight(self) -> Floats:
         """Weights roughly proportional to the expectation of each group's statistic."""
-        z = self._family.tensor.z
-        weight = self.zPz**z if z else np.ones((self._family.groups.count, 1))
-        for power in self._family.tensor.rows:
-            weight = weight * self.total(Pjj=power)
-        return weight
+        tensor = self._family.tensor
+        of_effects = (self.zPz for _ in range(tensor.z))
+        return reduce(np.multiply, [*of_effects, *(self.total(Pjj=k) for k in tensor.rows)])
 
     def _through_centring(self) -> Floats | float:
         """The first-order effect of estimating the intercept on a statistic of order 4.
@@ -82,14 +114,17 @@ class Own:
         """
         family = self._family
         if family.is_effect:
-            third = _shared_out(generated.statistic_z3(self), self.zPz**3)
-            return 4 * third * self.zv
+            weight = self.zPz * self.zPz * self.zPz
+            return 4 * _rate(generated.statistic_z3(self), weight) * weight * self.zv
         if max(family.tensor.rows) < 3:
             return 0.0
-        third = _shared_out(generated.statistic_e3(self), self.total(Pjj=3))
-        return 4 * third * self.total(v=1) if family.is_error else third * self.zv
+        third = _rate(generated.statistic_e3(self), self.total(Pjj=3))
+        if family.is_error:
+            return 4 * third * self.total(Pjj=3, v=1)
+        return third * self.total(Pjj=3) * self.zv
 
 
-def _shared_out(parts: Floats, weights: Floats) -> Floats:
+def _rate(parts: Floats, weights: Floats) -> Floats | float:
+    """The sum of the parts for each unit of weight."""
     total = weights.sum()
-    return weights * (parts.sum(axis=0) / total) if total > 0 else np.zeros_like(parts)
+    return parts.sum(axis=0) / total if total > 0 else 0.0

@@ -12,7 +12,8 @@ import numpy as np
 
 from lmm_moments.estimation.reml.design.groups import Groups
 from lmm_moments.estimation.reml.design.mixed import Term
-from lmm_moments.estimation.reml.estimators.families import Family
+from lmm_moments.estimation.reml.estimators.families import Family, combined
+from lmm_moments.estimation.reml.estimators.powers import Powers
 from lmm_moments.estimation.reml.estimators.statistics import Statistics
 from lmm_moments.estimation.reml.residuals.weighted import Weighted
 from lmm_moments.samples import Floats, Mask
@@ -77,17 +78,16 @@ class System:
 
     def totals(self, statistics: Statistics) -> Floats:
         """The statistics t, with a row for each tensor and a column for each response."""
-        every = (own for family in self.families for own in statistics.of(family))
-        return np.array([own.statistic().sum(axis=0) for own in every])
+        return np.vstack([statistics.totals(family) for family in self.families])
 
     def influences(self, statistics: Statistics, contrasts: Sequence[Contrast]) -> list[Parts]:
-        weights = iter(np.transpose([self.weights(each) for each in contrasts]))
-        parts: list[Parts] = [{} for _ in contrasts]
-        for family in self.families:
-            for influence in statistics.influences(family):
-                for found, weight in zip(parts, next(weights), strict=True):
-                    found[family.groups] = found.get(family.groups, 0) + weight * influence
-        return parts
+        weights = np.array([self.weights(each) for each in contrasts])
+        edges = np.cumsum([len(family.directions) for family in self.families])[:-1]
+        sums: Parts = {}
+        for family, own in zip(self.families, np.hsplit(weights, edges), strict=True):
+            groups = statistics.summed_by(family)
+            sums[groups] = sums.get(groups, 0) + combined(own, statistics.influences(family))
+        return [{groups: x[at] for groups, x in sums.items()} for at in range(len(contrasts))]
 
     def _whitened(self, contrast: Contrast) -> Floats:
         vector = [np.broadcast_to(contrast(x), len(x.directions)) for x in self.families]
@@ -106,11 +106,11 @@ class System:
     def _own_information(self, family: Family) -> Floats:
         """A scale for J's diagonal, which itself can cancel to zero in very few groups."""
         if family.is_error:
-            return np.array([np.sum(self.weighted.diagonal**family.order)])
+            return np.array([Powers(self.weighted.diagonal).power(family.order).sum()])
         if not (family.term and family.is_effect):
             return np.full(len(family.directions), _NO_INFORMATION)
         own = [self.weighted.information(family.term, each) for each in family.directions]
-        return np.sum(np.power(own, family.order), axis=1)
+        return np.array([Powers(each).power(family.order).sum() for each in own])
 
 
 def affordable(system: System, contrasts: Sequence[Contrast]) -> System:

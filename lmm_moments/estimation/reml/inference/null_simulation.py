@@ -12,7 +12,6 @@ import numpy as np
 from lmm_moments.estimation.common.inference.tilting import resampled
 from lmm_moments.estimation.reml.design.mixed import Term
 from lmm_moments.estimation.reml.estimators.cumulants import Cumulants, Place, own
-from lmm_moments.estimation.reml.estimators.statistics import Statistics
 from lmm_moments.estimation.reml.inference.crossed_sums import CrossedSums
 from lmm_moments.estimation.reml.residuals.weighted import Weighted
 from lmm_moments.samples import Floats
@@ -42,7 +41,7 @@ class NullSimulation:
             n_samples = max(_FEW_SAMPLES_ROWS // n_rows, 1)
         random = np.random.default_rng(0)
         responses = null_responses(self._weighted, normal, self._pools, n_samples, random)
-        statistics = Statistics(self._weighted, self._weighted.weights.apply(responses))
+        statistics = self._cumulants.statistics_of(self._weighted.weights.apply(responses))
         found = {}
         for order in (3, 4):
             system, contrast = self._cumulants.systems[order], own(normal, order)

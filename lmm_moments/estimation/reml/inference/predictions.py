@@ -55,7 +55,7 @@ class RemlPredictions(SimulatedBands):
 
     def predictor(self) -> _Predictor:
         kept = deepcopy(self)  # a design caches its matrices, which a result must not keep
-        return _Predictor(Weighted(Point(kept.design, kept.roots)), self.is_thinned)
+        return _Predictor(Weighted.at(Point(kept.design, kept.roots)), self.is_thinned)
 
 
 class _Predictor:

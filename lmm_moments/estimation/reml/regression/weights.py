@@ -9,15 +9,18 @@ that is fitted in turn, where F is that thing's columns, weighted by what came b
 """
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import linalg, sparse
 
-from lmm_moments.estimation.reml.design.groups import Groups, Sparse
+from lmm_moments.estimation.reml.design.groups import Groups
 from lmm_moments.estimation.reml.design.limits import allowed_numbers
 from lmm_moments.estimation.reml.design.mixed import Design, Term
+from lmm_moments.estimation.reml.design.sparse_forms import Sparse
 from lmm_moments.samples import Floats, Indices
 
 Roots = Mapping[Term, Floats]
@@ -28,7 +31,7 @@ _DENSE_ENOUGH = 0.05
 _NARROW = 4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Step:
     """The F of one level of the nest: a row has entries in its own group's columns only."""
 
@@ -43,12 +46,16 @@ class Step:
     def transposed(self) -> Sparse:
         return self.matrix.T
 
+    def fit(self, values: Floats) -> Floats:
+        """`F F' values`."""
+        return self.matrix @ (self.transposed @ values)
+
 
 class Weights:
     """The matrix P at given covariances, stored as the factors F described above."""
 
     def __init__(self, design: Design, roots: Roots) -> None:
-        self.design = design
+        self.design, self.roots = design, roots
         self.log_determinant = 0.0
         """The sum of the log determinants of V and of `X' V^-1 X`."""
         self.steps: list[Step] = []
@@ -65,6 +72,17 @@ class Weights:
 
     def apply(self, values: Floats) -> Floats:
         return self._inverse(values) - self.fixed_columns @ (self.fixed_columns.T @ values)
+
+    def on_rows(self, rows: Indices) -> Self:
+        """The entries of P among these rows. The design must have no crossed terms."""
+        assert not self.crossed
+        part = copy(self)
+        part.design = self.design.on_rows(rows)
+        own = self.design.counterparts(part.design)
+        part.roots = {own[term]: root for term, root in self.roots.items()}
+        part.steps = [Step(own[x.groups], x.columns.take(rows, axis=0)) for x in self.steps]
+        part.fixed_columns = self.fixed_columns.take(rows, axis=0)
+        return part
 
     def own_products(self, term: Term) -> Floats:
         """The sum, over the term's groups, of `Z' P Z`."""
@@ -91,7 +109,7 @@ class Weights:
     def _without_the_nest(self, values: Floats) -> Floats:
         left = values
         for step in self.steps:
-            left = left - step.matrix @ (step.transposed @ values)
+            left = left - step.fit(values)
         return left
 
     def _inverse(self, values: Floats) -> Floats:

@@ -8,9 +8,11 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from lmm_moments import InputError, fit
+from lmm_moments.estimation.reml.design import limits
 from lmm_moments.estimation.reml.design.mixed import Design
+from lmm_moments.estimation.reml.estimators import means
 from lmm_moments.estimation.reml.regression import weights
-from lmm_moments.estimation.reml.residuals import own_blocks
+from lmm_moments.estimation.reml.residuals import factored, own_blocks
 from tests.oracles import figures
 
 FORMULAS = ["y ~ x + (x | a)", "y ~ x + (1 | a/b)", "y ~ x + (x | a) + (1 | a:b) + (x | c)"]
@@ -36,10 +38,15 @@ def assert_alike(first, second):
 def test_blocks_of_p_give_the_same_in_every_form(formula, monkeypatch):
     data = table(260)
     usual = fit(formula, data)
-    for rows_per_column in (0, 1000):  # every block factored, and every block written out
+    monkeypatch.setattr(own_blocks, "_FEW_COLUMNS", 0)
+    for rows_per_column in (0, 3, 1000):  # none, some and all of the blocks are written out
         monkeypatch.setattr(own_blocks, "_ROWS_PER_COLUMN", rows_per_column)
         assert_alike(fit(formula, data), usual)
-    for module in (own_blocks, weights):  # nothing may be kept, so all is worked out again
+    for module in (
+        own_blocks,
+        factored,
+        weights,
+    ):  # nothing may be kept, so all is worked out again
         monkeypatch.setattr(module, "allowed_numbers", lambda _: 0)
     assert_alike(fit(formula, data), usual)
 
@@ -53,6 +60,35 @@ def test_threads_give_the_same_and_hand_the_cores_back(formula, monkeypatch):
         before = threadpool_info()
         assert_alike(fit(formula, data), usual)
         assert threadpool_info() == before
+
+
+@pytest.mark.parametrize("part", ["(x | a)", "(x | a) + (1 | a:b)", "(1 | a/b/c)"])
+def test_batches_of_groups_give_the_same_as_the_whole(part, monkeypatch):
+    data = table(200, counts=(40, 2, 2))
+    data.loc[:7, "a"] = np.arange(
+        40, 48
+    )  # a batch in which the levels are all the same as the rows
+    usual = fit(f"y ~ x + {part}", data, method="reml")
+    monkeypatch.setattr(means, "_BATCH_ROWS", 8)
+    assert_alike(fit(f"y ~ x + {part}", data, method="reml"), usual)
+
+
+def test_sampled_pairs_of_rows_suffice_where_few_share_an_inner_group(monkeypatch):
+    random = np.random.default_rng(0)
+    a = np.arange(3000) // 60
+    b = 30 * a + random.integers(30, size=3000)
+    errors = random.normal(size=3000) * random.choice([0.3, 2], 1500)[b]
+    data = {"y": errors + random.normal(size=50)[a] + random.normal(size=1500)[b], "a": a, "b": b}
+    sampled = fit("y ~ (1 | a/b)", data, method="reml").error.excess_kurtosis
+    monkeypatch.setattr(means, "_FEW_PASSES", 150)
+    nearly_exact = fit("y ~ (1 | a/b)", data, method="reml").error.excess_kurtosis
+    assert 0 < abs(sampled.value - nearly_exact.value) < 0.005 * sampled.std_error
+
+
+def test_an_inner_level_with_fewer_coefficients_than_its_parent_is_not_crossed(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_CROSSED", 0)
+    result = fit("y ~ x + (x + I(x^2) | a) + (1 | a:b)", table(400, counts=(30, 2, 1)))
+    assert result.error.moments[2].n_groups > result.n_groups
 
 
 def test_a_dense_crossing_keeps_no_number_for_each_row_and_coefficient():
