@@ -43,6 +43,7 @@ bench: $(VENV)/.has-bench
 calibrate: $(VENV)/.has-plot
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.rounding
+	$(BIN)/python -m benchmarks.equations
 	$(BIN)/python -m benchmarks.causes
 
 wheel-check: $(VENV)/.has-lint
