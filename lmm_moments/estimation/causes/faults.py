@@ -22,7 +22,7 @@ from lmm_moments.estimation.causes.variables import (
     ranks_of,
 )
 from lmm_moments.estimation.reml.design.groups import Groups
-from lmm_moments.samples import Indices
+from lmm_moments.samples import Indices, codes_of
 
 FITTED_VALUE = "fitted value"
 _DECAYING = {lag: 0.7 ** (lag - 1) for lag in range(1, 6)}
@@ -89,7 +89,7 @@ def serial_correlations(model: Model, scores: Scores) -> Iterator[Suspect]:
         for variable, rows in _orders_in_time(model, level).items():
             order = f"the order of {variable}" if variable else "the order of the input"
             for by_lag in ({1: 1.0}, _DECAYING):
-                if score := scores.of_pattern(Neighbours.along(level, rows, by_lag)):
+                if score := scores.of_pattern(Neighbours(level, rows, by_lag)):
                     how = "correlated" if score.z > 0 else "negatively correlated"
                     yield Suspect(
                         "serial",
@@ -118,13 +118,13 @@ def _orders_in_time(model: Model, level: Groups) -> dict[str | None, Indices]:
 def _in_order(model: Model, level: Groups, name: str | None) -> tuple[Indices, NDArray[Any]]:
     """The rows, group by group, and their times. The default time is the place in the input."""
     times = model.covariate(name).values if name else model.weighted.design.order
-    rows = np.lexsort([times, level.codes])
+    rows = np.argsort(level.codes * len(times) + codes_of([times]), kind="stable")
     return rows, times[rows]
 
 
 def _each_lag(level: str, name: str | None, model: Model) -> list[Neighbours]:
     rows, _ = _in_order(model, model.level(level), name)
-    return [Neighbours.along(model.level(level), rows, {lag: 1.0}) for lag in _DECAYING]
+    return [Neighbours(model.level(level), rows, {lag: 1.0}) for lag in _DECAYING]
 
 
 def error_variances(model: Model, scores: Scores) -> Iterator[Suspect]:

@@ -1,16 +1,15 @@
 """Symmetric matrices A that the response's covariance may lack. None is ever formed."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy import sparse
 
 from lmm_moments.estimation.reml.design.groups import Groups
-from lmm_moments.estimation.reml.design.sparse_forms import Sparse
 from lmm_moments.estimation.reml.residuals.weighted import Weighted
-from lmm_moments.samples import Floats, Indices
+from lmm_moments.samples import Floats, Indices, Mask
 
 
 class Pattern(Protocol):
@@ -65,29 +64,33 @@ class Neighbours:
     """Pairs of rows in one group have correlated errors."""
 
     groups: Groups
-    first: Indices
-    second: Indices
-    correlations: Floats
-
-    @classmethod
-    def along(cls, groups: Groups, rows: Indices, by_lag: dict[int, float]) -> "Neighbours":
-        """`rows` runs through each group in turn, in the order of time."""
-        pairs = []
-        for lag, correlation in by_lag.items():
-            are_together = groups.codes[rows[:-lag]] == groups.codes[rows[lag:]]
-            first, second = rows[:-lag][are_together], rows[lag:][are_together]
-            pairs.append((first, second, np.full(len(first), correlation)))
-        return cls(groups, *map(np.concatenate, zip(*pairs, strict=True)))
+    rows: Indices
+    """It runs through each group in turn, in the order of time."""
+    by_lag: Mapping[int, float]
+    """The correlation of rows that are so many places apart."""
 
     def apply(self, values: Floats) -> Floats:
-        return self._matrix @ values
+        ordered = np.ascontiguousarray(values.take(self.rows, axis=0).T)
+        sums = np.zeros_like(ordered)
+        for lag, correlation in self.by_lag.items():
+            weights = correlation * self._are_together[lag]
+            sums[:, :-lag] += weights * ordered[:, lag:]
+            sums[:, lag:] += weights * ordered[:, :-lag]
+        applied = np.empty(values.shape)
+        applied.T[:, self.rows] = sums
+        return applied
 
     def trace(self, weighted: Weighted) -> float:
-        entries = weighted.blocks[self.groups].entries(self.first, self.second)
-        return 2 * float(self.correlations @ entries)
+        blocks = weighted.blocks[self.groups]
+        sums = (x * blocks.entries(*self.pairs(lag)).sum() for lag, x in self.by_lag.items())
+        return 2 * float(sum(sums))
+
+    def pairs(self, lag: int) -> tuple[Indices, Indices]:
+        """The earlier and the later row of each pair in one group."""
+        are_together = self._are_together[lag]
+        return self.rows[:-lag][are_together], self.rows[lag:][are_together]
 
     @cached_property
-    def _matrix(self) -> Sparse:
-        shape = (len(self.groups.codes),) * 2
-        half = sparse.csr_array((self.correlations, (self.first, self.second)), shape)
-        return half + half.T
+    def _are_together(self) -> dict[int, Mask]:
+        codes = self.groups.codes[self.rows]
+        return {lag: codes[:-lag] == codes[lag:] for lag in self.by_lag}

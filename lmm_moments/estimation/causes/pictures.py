@@ -24,10 +24,8 @@ def lines_by_group(model: Model, level: Groups, x: Covariate) -> Picture:
 
 
 def neighbours(model: Model, level: Groups, rows: Indices) -> Picture:
-    pairs, values = Neighbours.along(level, rows, {1: 1.0}), model.error.values
-    return Picture(
-        values[pairs.first], values[pairs.second], "the previous row's residual", _RESIDUAL
-    )
+    (earlier, later), values = Neighbours(level, rows, {1: 1.0}).pairs(1), model.error.values
+    return Picture(values[earlier], values[later], "the previous row's residual", _RESIDUAL)
 
 
 def sizes_against(

@@ -64,14 +64,15 @@ def from_own_fits(residuals: Floats, columns: Floats) -> Floats:
 
     `columns` is row by group by column. The fit passes through as many rows as it has columns.
     """
-    by_group, values = columns.swapaxes(0, 1), residuals.T[:, :, None]
-    floor = 1e-6 * (np.abs(values).mean() or 1.0)
-    left = np.ones_like(values)
+    columns = np.ascontiguousarray(columns.transpose(2, 0, 1))  # groups last, for long inner loops
+    floor = 1e-6 * (np.abs(residuals).mean() or 1.0)
+    left = np.ones_like(residuals)
     for _ in range(_ROUNDS):
-        weighted = (by_group / np.maximum(left, floor)).swapaxes(1, 2)
-        products = weighted @ by_group
+        weighted = columns / np.maximum(left, floor)
+        products = np.einsum("arg,brg->gab", weighted, columns)
         # A small ridge, for a group in which a column is constant.
         ridge = 1e-12 * np.trace(products, axis1=1, axis2=2)[:, None, None] + 1e-12
-        products += ridge * np.eye(columns.shape[2])
-        left = np.abs(values - by_group @ np.linalg.solve(products, weighted @ values))
-    return np.sort(left[:, :, 0].T, axis=0)[columns.shape[2] :]
+        sums = np.einsum("arg,rg->ga", weighted, residuals)[:, :, None]
+        fits = np.linalg.solve(products + ridge * np.eye(len(columns)), sums)[:, :, 0]
+        left = np.abs(residuals - np.einsum("arg,ag->rg", columns, fits.T.copy()))
+    return np.sort(left, axis=0)[len(columns) :]

@@ -57,8 +57,10 @@ class Factored:
     def entries(self, first: Indices, second: Indices) -> Floats:
         entries = (first == second).astype(float)
         for step in self._steps:
-            share_a_cell = step.groups.codes[first] == step.groups.codes[second]
-            entries -= share_a_cell * _row_products(step.columns[first], step.columns[second])
+            products = _row_products(*(step.columns.take(x, axis=0) for x in (first, second)))
+            if step.groups is not self._groups:
+                products *= step.groups.codes[first] == step.groups.codes[second]
+            entries -= products
         return entries - self._crossed_entries(first, second) if self._crossed else entries
 
     def squares(self) -> Floats:

@@ -37,7 +37,7 @@ def test_each_pattern_has_the_z_of_its_dense_matrix(model):
         (Diagonal(x), np.diag(x)),
         (Effects.independent(level, x[:, None]), same(data.a) * np.outer(x, x)),
         (
-            Neighbours.along(level, np.lexsort([x, level.codes]), {1: 1.0}),
+            Neighbours(level, np.lexsort([x, level.codes]), {1: 1.0}),
             same(data.a) * (np.abs(np.subtract.outer(ranks, ranks)) == 1),
         ),
     ]
