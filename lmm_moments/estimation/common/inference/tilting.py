@@ -20,12 +20,6 @@ _MAX_ROUNDS = 1000
 _KURTOSIS_ALLOWANCE = 0.5
 """Standard errors added to the estimated kurtosis, since a sample usually understates it."""
 
-_WILD_SKEWNESS = 8
-"""No weights give a skewness past the furthest value, or a kurtosis past its square.
-
-A shape that is also past this skewness is cut back, since Newton's method may not converge on it.
-"""
-
 _SLACK = np.array([1e-6, 1e-6, 1e-3, 1e-2])
 """The tolerance, as a variance, for each of the four moments, which may not be attainable."""
 
@@ -48,9 +42,7 @@ def resampled(pool: Floats | None, shape: tuple[int, int], random: np.random.Gen
 def tilted_pool(observed: Floats, skewness: float, excess_kurtosis: float) -> Floats:
     """Values to resample with equal chances. They have mean 0 and variance 1."""
     values, counts = _tabulated(observed - observed.mean())
-    reach = max(-values[0], values[-1], _WILD_SKEWNESS)
-    skewness = np.clip(skewness, -reach, reach)
-    kurtosis = max(min(excess_kurtosis + NORMAL_KURTOSIS, reach**2), skewness**2 + 1.5)
+    kurtosis = max(excess_kurtosis + NORMAL_KURTOSIS, skewness**2 + 1.5)
     chances = _exponential_tilt(values, counts, np.array([0, 1, skewness, kurtosis]))
     size = max(_POOL, len(observed))
     copies = np.diff(np.rint(np.cumsum(chances) * size), prepend=0).astype(np.intp)

@@ -68,9 +68,11 @@ def test_batches_of_groups_give_the_same_as_the_whole(part, monkeypatch):
     data.loc[:7, "a"] = np.arange(
         40, 48
     )  # a batch in which the levels are all the same as the rows
-    usual = fit(f"y ~ x + {part}", data, method="reml")
+    usual = fit(f"y ~ x + {part}", data, method="reml").tidy()
     monkeypatch.setattr(means, "_BATCH_ROWS", 8)
-    assert_alike(fit(f"y ~ x + {part}", data, method="reml"), usual)
+    in_batches = fit(f"y ~ x + {part}", data, method="reml").tidy()
+    for column in ("estimate", "std_error"):
+        np.testing.assert_allclose(in_batches[column], usual[column], rtol=1e-8)
 
 
 def test_sampled_pairs_of_rows_suffice_where_few_share_an_inner_group(monkeypatch):
