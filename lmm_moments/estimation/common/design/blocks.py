@@ -86,7 +86,7 @@ class _Gatherer:
             ahead, self._n_fetched = slice(self._n_fetched, row), row
             X = self._X[ahead]
             for values in (self._y[ahead], X.ravel() if X.flags.c_contiguous else X.T):
-                values[..., ::_CELLS_PER_CACHE_LINE].sum()
+                values[..., ::_CELLS_PER_CACHE_LINE].sum()  # only to touch the memory
 
 
 def group_means(block: Floats, out: Floats | None = None) -> Floats:

@@ -70,7 +70,7 @@ class Groups:
     def of_equal_size(self, width: int) -> Iterator[tuple[Indices, Indices]]:
         """Yield some groups of one size at a time, with a matrix of their rows.
 
-        They are few enough that each row can have `width` numbers, or one for each of its group.
+        They are few enough to hold their square blocks, or `width` numbers for each of their rows.
         """
         for size in np.unique(self.sizes[self.sizes > 0]).tolist():
             alike = np.flatnonzero(self.sizes == size)
@@ -96,7 +96,7 @@ class Groups:
         return self.summing(single) @ other
 
     def summing(self, columns: Floats) -> Sparse:
-        """A sparse matrix that gives each group's `columns' values`, column by column."""
+        """A sparse matrix that multiplies values by each column, and sums them in each group."""
         return self._forms.summing(columns)
 
     def to_rows(self, values: NDArray[Any]) -> NDArray[Any]:

@@ -29,7 +29,7 @@ class Term:
     to_effects: Floats
     """The matrix that maps coefficients of `columns` to the effects as the user wrote them."""
     typical_size: float
-    """The mean size of an observation's group."""
+    """The mean, over the whole sample's observations, of the size of their group."""
 
     @property
     def width(self) -> int:
@@ -74,7 +74,7 @@ class Design:
     root_weights: Floats
     """The square roots of the weights. Each row is multiplied by its own, to equalise variances."""
     n_observations: int
-    """The number of rows, or of the rows that a `condensed` design stands for."""
+    """The sample size. A `condensed` design has fewer rows, with no real order or weights."""
 
     @property
     def n_rows(self) -> int:
@@ -94,13 +94,14 @@ class Design:
 
     @cached_property
     def nest(self) -> list[Groups]:
-        """The nested levels that have the most coefficients together, from the innermost out."""
-        nests = (outward_from([level], self.levels) for level in self.levels)
+        """The largest nest that starts within the level of most coefficients. Innermost first."""
+        base = max(self.levels, key=self.n_coefficients)
+        nests = (outward_from([x], self.levels) for x in self.levels if x.lie_within(base))
         return max(nests, key=lambda nest: sum(map(self.n_coefficients, nest)))
 
     @property
-    def units(self) -> Groups:
-        """The rows, or the innermost groups if no standard error needs the rows kept apart."""
+    def error_groups(self) -> Groups:
+        """The finest groups in which a standard error needs the error's influence values."""
         innermost = self.nest[0]
         return self.rows if self.crossed or innermost.count < FEWEST_CLUSTERS else innermost
 

@@ -24,8 +24,9 @@ Place = tuple[Term | None, int]
 class Cumulants:
     """The estimated cumulants of all the components, in units of the error's sd.
 
-    An influence vector holds the values of each level's groups, then any of the rows, and last
-    the loadings of each order under normal distributions. `places` says where each of those lies.
+    An influence vector holds the values of each level's groups, then those of the rows if they are
+    the `error_groups`, and last the loadings of each order under normal distributions. `places`
+    says where each of those lies.
     """
 
     def __init__(self, weighted: Weighted, on_step: Callable[[], None]) -> None:
@@ -43,7 +44,9 @@ class Cumulants:
         }
         self._diagonal = Powers(weighted.diagonal[:, None])
         self._statistics = self.statistics_of(weighted.residuals[:, None])
-        lengths: dict[Groups | int, int] = {x: x.count for x in (*design.levels, design.units)}
+        lengths: dict[Groups | int, int] = {
+            x: x.count for x in (*design.levels, design.error_groups)
+        }
         lengths |= {order: len(system.means) for order, system in self.systems.items()}
         ends = dict(zip(lengths, accumulate(lengths.values()), strict=True))
         self.places = {key: slice(ends[key] - length, ends[key]) for key, length in lengths.items()}

@@ -8,8 +8,8 @@ and the rest of the sample little. So the targets are split into these *strata*,
 by itself. One *pass* over the rows handles one source in every group of a level at once. A level
 gets a limited number of passes. If it has more sources than that, they are sampled.
 
-Every stratum but the last lies within one outermost group. So in a large nest those strata are
-summed in batches of such groups, each small enough for the processor's cache.
+In a nest, only the rest of the sample reaches outside the source's outermost group. So in large
+data the other strata are summed in batches of such groups, each small enough for the cache.
 """
 
 from collections import defaultdict

@@ -29,7 +29,7 @@ class Statistics:
 
     def summed_by(self, family: Family) -> Groups:
         """The groups that each have a part of the family's statistics."""
-        return self.weighted.design.units if family.is_error else family.groups
+        return self.weighted.design.error_groups if family.is_error else family.groups
 
     def totals(self, family: Family) -> Floats:
         """The family's statistics. Tensor by response."""
@@ -76,8 +76,9 @@ class Own:
             return self._data.products.total(self._groups, **exponents)
         term, direction = self._family.term, self._direction
         assert term is not None
-        if Pz == 2:
+        if Pz == 2 and not exponents:
             return quadratic_forms(self._data.weighted.own_squares[term], direction)[:, None]
+        assert Pz == 1, "the statistics up to order 4 have no other sums"
         ((name, exponent),) = exponents.items()
         return combined(direction, self._data.with_own_columns(term, name, exponent))
 

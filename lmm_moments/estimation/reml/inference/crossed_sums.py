@@ -62,7 +62,7 @@ class CrossedSums:
         """The estimates' covariance, with its value under normality as a lower bound."""
         influences = np.array([each.influence for each in estimates]).T
         parts = {x: influences[at] for x, at in self._places.items() if isinstance(x, Groups)}
-        loadings = influences[self._places[2].start :]
+        loadings = influences[sum(map(len, parts.values())) :]
         return Covariance(self.products(parts), n_independent, floor=loadings.T @ loadings)
 
 

@@ -220,7 +220,10 @@ def _bounded(step: Floats, roots: Roots, moves: list[_Move]) -> Floats:
 
 
 def _rounding_in_criterion(point: Point) -> float:
-    """A bound on the criterion's rounding: that of the sum of squares, and of the determinants."""
+    """An allowance for rounding in the sum of squares, and in the determinants.
+
+    The second is capped, so that it never excuses a rise that could matter to an estimate.
+    """
     longest = max(float(np.linalg.norm(root, 2)) for root in point.roots.values())
     of_squares = 1e-14 * point.design.n_observations * (1 + longest**2)
     return of_squares + min(100 * sum(map(point.relative_rounding, point.roots)), 1e-6)
@@ -262,7 +265,7 @@ def _check_digits_are_left(point: Point) -> None:
         if point.relative_rounding(term) > _MAX_ROUNDING:
             raise InputError(
                 f"the sd of {term.source.written} is about {np.linalg.norm(root, 2):,.0f} times "
-                f"the error's, in groups of about {term.typical_size:,.0f} rows, so the method "
+                f"the error's, in groups as large as {term.typical_size:,.0f} rows, so the method "
                 "reml would lose its variance to rounding. Make those groups a fixed factor. For "
                 "random intercepts alone, the method unbiased has no such limit"
             )
