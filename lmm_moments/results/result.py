@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
-from math import nan
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
 from lmm_moments.errors import InputError
 from lmm_moments.results import layout
 from lmm_moments.results.causes import Cause, Explanation
 from lmm_moments.results.curves import Predictions
-from lmm_moments.results.export import strict
+from lmm_moments.results.flattening import json_record, tidy_rows
 from lmm_moments.results.notes import Note, has_converged
 from lmm_moments.results.plots import plot_shapes
 from lmm_moments.results.records import (
     Component,
     Estimate,
-    Normality,
     Pairs,
     Test,
 )
@@ -28,15 +25,6 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_TIDY_COLUMNS = (
-    "estimate",
-    "std_error",
-    "conf_low",
-    "conf_high",
-    "n_groups",
-    "statistic",
-    "p_value",
-)
 _KINDS = ("coefficient", "error", "model", "check", "covariance", "correlation")
 """What `tidy` has in its first column, besides the effects."""
 
@@ -179,36 +167,11 @@ class Result:
         """One row for each estimate and each test."""
         import pandas as pd
 
-        return pd.DataFrame(self._rows(level)).astype({"n_groups": "Int64"})
+        return pd.DataFrame(tidy_rows(self, level)).astype({"n_groups": "Int64"})
 
     def to_dict(self, explain: bool = False) -> dict[str, Any]:
         """Strict JSON: None stands for what cannot be estimated. `explain` adds the causes."""
-        coefficients = {
-            name: {key: x for key, x in _record(each).items() if key != "n_groups"}
-            for name, each in self.coefficients.items()
-        }
-        *of_effects, of_error = map(_component_record, self._details.verdicts)
-        return strict(
-            {
-                "method": self.method,
-                "n_obs": self.n_obs,
-                "n_groups": self.n_groups,
-                "n_dropped": self.n_dropped,
-                "coefficients": coefficients,
-                "error": of_error,
-                "effect": of_effects[0],
-                "notes": self.notes,
-                "icc": _record(self.icc),
-                "checks": {name: asdict(test) for name, test in self.checks.items()},
-                "slopes": self.slopes,
-                "intervals": self.intervals,
-                "effects": dict(zip(self.effects, of_effects, strict=True)),
-                "covariances": _pair_records(self.covariances),
-                "correlations": _pair_records(self.correlations),
-                "converged": self.converged,
-                **({"causes": list(map(_cause_record, self.causes))} if explain else {}),
-            }
-        )
+        return json_record(self, explain)
 
     def plot(self, explain: bool | None = None) -> Figure:
         """Draw each component's shape, beside its Q-Q plot in the band of a normal component.
@@ -306,58 +269,3 @@ class Result:
             self.checks,
             next_step,
         )
-
-    def _rows(self, level: float) -> Iterator[dict[str, Any]]:
-        def row(
-            component: str, term: str, x: Estimate | None, test: Test | Normality | None = None
-        ) -> dict[str, Any]:
-            numbers = (x.value, x.std_error, *x.conf_int(level), x.n_groups) if x else (nan,) * 5
-            tested = (test.statistic, test.p_value) if test else (nan, nan)
-            cells = zip(_TIDY_COLUMNS, (*numbers, *tested), strict=True)
-            return {"component": component, "term": term, **dict(cells)}
-
-        for name, estimate in self.coefficients.items():
-            yield row("coefficient", name, estimate)
-        for name, each in self._components().items():
-            for order, estimate in each.moments.items():
-                yield row(name, f"moment_{order}", estimate)
-            yield row(name, "skewness", each.skewness, each.normality.skewness)
-            yield row(name, "excess_kurtosis", each.excess_kurtosis, each.normality.kurtosis)
-            yield row(name, "normality", None, each.normality)
-        yield row("model", "icc", self.icc)
-        for name, test in self.checks.items():
-            yield row("check", name, None, test)
-        for kind, pairs in (("covariance", self.covariances), ("correlation", self.correlations)):
-            for names, estimate in pairs.items():
-                yield row(kind, ", ".join(names), estimate)
-
-
-def _record(estimate: Estimate) -> dict[str, Any]:
-    low, high = estimate.conf_int()
-    return {
-        "value": estimate.value,
-        "std_error": estimate.std_error,
-        "n_groups": estimate.n_groups,
-        "conf_low": low,
-        "conf_high": high,
-    }
-
-
-def _cause_record(cause: Cause) -> dict[str, Any]:
-    labels = [x if isinstance(x, str | int | float) else str(x) for x in cause.groups]
-    return asdict(cause) | {"groups": labels}
-
-
-def _pair_records(pairs: Pairs) -> list[dict[str, Any]]:
-    return [{"between": list(names), **_record(each)} for names, each in pairs.items()]
-
-
-def _component_record(verdict: Verdict) -> dict[str, Any]:
-    component = verdict.evidence.estimates
-    return {
-        "moments": {order: _record(each) for order, each in component.moments.items()},
-        "skewness": _record(component.skewness),
-        "excess_kurtosis": _record(component.excess_kurtosis),
-        "normality": asdict(component.normality),
-        "verdict": verdict.to_dict(),
-    }
